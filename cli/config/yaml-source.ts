@@ -1,0 +1,69 @@
+import { isMap, isNode, isPair, isScalar, isSeq, LineCounter, parseDocument, visit, type YAMLError } from "yaml";
+import { UserError } from "../errors.ts";
+
+export type KeyPath = (string | number)[];
+
+/** A parsed YAML file that can still say where each value was written. */
+export interface YamlSource {
+  data: unknown;
+  /** Such as `cog.yaml:3`. */
+  locate(path: KeyPath): string;
+}
+
+const QUOTE_FIX = 'Check the indentation, and put a value in quotes if it holds ": " or starts with a symbol.';
+const SYNTAX_FIXES: Partial<Record<YAMLError["code"], string>> = {
+  TAB_AS_INDENT: "Indent with spaces, not tabs.",
+  DUPLICATE_KEY: "Keep one of the two keys, or merge them.",
+  MULTIPLE_DOCS: 'Remove the "---" line and merge the two parts.',
+  MISSING_CHAR: 'Close each quote and bracket, and write each entry as "key: value" or "- item".',
+  BAD_DQ_ESCAPE: "Use single quotes around a value that holds a backslash.",
+};
+
+export function parseYaml(text: string, name: string): YamlSource {
+  const lineCounter = new LineCounter();
+  const document = parseDocument(plainIndentation(text), { lineCounter, merge: true, prettyErrors: false });
+  const at = (offset: number) => `${name}:${lineCounter.linePos(offset).line}`;
+
+  const [error] = document.errors;
+  if (error) {
+    const cause = error.code === "MULTIPLE_DOCS" ? "The file holds more than one YAML document" : error.message;
+    throw new UserError(`${at(error.pos[0])}: ${cause}.`, { fix: SYNTAX_FIXES[error.code] ?? QUOTE_FIX });
+  }
+
+  visit(document, {
+    Alias(_, alias) {
+      if (alias.resolve(document)) return;
+      throw new UserError(`${at(alias.range?.[0] ?? 0)}: *${alias.source} names no anchor.`, { fix: QUOTE_FIX });
+    },
+    // As a number, 3.10 would be 3.1. The schema turns text back into a number where it wants one.
+    Scalar(_, scalar, parents) {
+      const top = parents.find(isPair)?.key;
+      const passedOn = isScalar(top) && top.value === "openai";
+      if (typeof scalar.value === "number" && !passedOn) scalar.value = scalar.source;
+    },
+  });
+
+  function locate(path: KeyPath): string {
+    let node: unknown = document.contents;
+    let offset = 0;
+    for (const step of path) {
+      const pair = isMap(node) ? node.items.find(({ key }) => String(key) === String(step)) : undefined;
+      const marker = isSeq(node) ? node.items[Number(step)] : pair?.key;
+      if (!isNode(marker)) break;
+      offset = marker.range?.[0] ?? offset;
+      node = pair ? pair.value : marker;
+    }
+    return at(offset);
+  }
+
+  try {
+    return { data: document.toJS(), locate };
+  } catch (cause) {
+    throw new UserError(`${name}: ${(cause as Error).message}.`, { fix: "Check its anchors and aliases.", cause });
+  }
+}
+
+/** Text copied from a web page is often indented with no-break spaces, which YAML would read as part of the key. */
+function plainIndentation(text: string): string {
+  return text.replace(/^[ \u00a0]+/gm, (indent) => " ".repeat(indent.length));
+}
