@@ -1,0 +1,3 @@
+build:
+  node_version: "24"
+predict: predict.ts
