@@ -1,0 +1,1 @@
+"""The worker process. Private: models import only what `cog` exports."""

@@ -1,0 +1,5 @@
+"""An older import path."""
+
+from cog.predictor import BasePredictor
+
+__all__ = ["BasePredictor"]

@@ -1,0 +1,5 @@
+"""An older import path."""
+
+from cog.errors import CancelationException
+
+__all__ = ["CancelationException"]

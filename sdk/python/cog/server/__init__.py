@@ -1,0 +1,1 @@
+"""Commands that start the server, under the names that deployments of Cog images use."""
