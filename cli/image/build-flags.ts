@@ -15,6 +15,4 @@ export interface BuildFlags {
   strip?: boolean;
   precompile?: boolean;
   timestamp?: string;
-  /** The global `--registry`. */
-  registry?: string;
 }

@@ -1,0 +1,61 @@
+import { DEFAULT_NODE, DEFAULT_PYTHON } from "../base/select.ts";
+import { calls } from "../implied-packages.ts";
+import type { ImagePlan } from "../plan.ts";
+import { NODE, RUNTIME, stripLibraries } from "./layout.ts";
+import type { LanguageSteps } from "./render.ts";
+import { aptInstall, run } from "./syntax.ts";
+
+const UV_IMAGE = "ghcr.io/astral-sh/uv:0.9";
+const VENV = "/opt/cog/venv";
+const pythonPath = (name: string) => `"$(python -c 'import sysconfig; print(sysconfig.get_path("${name}"))')"`;
+
+export const pythonSteps: LanguageSteps = {
+  interpreter(plan) {
+    const settings = "ENV PIP_ROOT_USER_ACTION=ignore PIP_DISABLE_PIP_VERSION_CHECK=1 PIP_BREAK_SYSTEM_PACKAGES=1";
+    return [`${settings} UV_SYSTEM_PYTHON=true PYTHONUNBUFFERED=1`, ...providePython(plan)];
+  },
+
+  dependencies({ install, flags, project, base }) {
+    const steps: string[] = [];
+    // Cog's images have uv, and some `build.run` steps count on it.
+    if (base.kind !== "cuda" && project.config.build.run.some(({ command }) => calls(command, "uv"))) {
+      steps.push(run("python -m pip install --no-cache-dir uv"));
+    }
+    if (!install) return steps;
+    const strip = flags.strip ? [stripLibraries(pythonPath("platlib"))] : [];
+    return [...steps, "COPY dependencies /opt/cog/dependencies", run("cd /opt/cog/dependencies", install, ...strip)];
+  },
+
+  runtime({ project, flags }) {
+    const node = project.config.build.node_version ?? DEFAULT_NODE;
+    // Slim images ship the standard library without bytecode, which a read-only container would compile at each start.
+    const libraries = flags.precompile ? [`(python -m compileall -qq -j 0 ${pythonPath("stdlib")} || true)`] : [];
+    return [
+      `COPY --from=node:${node}-slim /usr/local/bin/node ${NODE}`,
+      `COPY runtime ${RUNTIME}`,
+      `ENV PYTHONPATH=${RUNTIME}/python\${PYTHONPATH:+:$PYTHONPATH}`,
+      run(`python -m compileall -q ${RUNTIME}/python`, "python -c 'import cog, cog_worker'", ...libraries),
+    ];
+  },
+
+  compile: ({ flags }) => (flags.precompile ? [run("(python -m compileall -qq -j 0 /src || true)")] : []),
+};
+
+function providePython({ base, project }: ImagePlan): string[] {
+  if (base.kind === "slim") return [];
+  if (base.kind === "cuda") {
+    const version = project.config.build.python_version ?? DEFAULT_PYTHON;
+    return [
+      `COPY --from=${UV_IMAGE} /uv /usr/local/bin/uv`,
+      run(`UV_PYTHON_INSTALL_DIR=/opt/cog/python uv venv --no-cache --seed --python ${version} ${VENV}`),
+      // With UV_SYSTEM_PYTHON, uv would pass over the environment.
+      `ENV PATH=${VENV}/bin:$PATH VIRTUAL_ENV=${VENV} UV_SYSTEM_PYTHON=false`,
+    ];
+  }
+  // The base's own Python if it has pip; else an environment on top of its python3, or of the distribution's.
+  const python3 = `(python3 -c 'import ensurepip' 2>/dev/null || (${aptInstall(["python3-venv"]).join(" && ")}))`;
+  return [
+    run(`python -m pip --version 2>/dev/null || (${python3}`, `python3 -m venv --system-site-packages ${VENV})`),
+    `ENV PATH=${VENV}/bin:$PATH`,
+  ];
+}
