@@ -34,7 +34,7 @@ export const pythonSteps: LanguageSteps = {
       `COPY --from=node:${node}-slim /usr/local/bin/node ${NODE}`,
       `COPY runtime ${RUNTIME}`,
       `ENV PYTHONPATH=${RUNTIME}/python\${PYTHONPATH:+:$PYTHONPATH}`,
-      run(`python -m compileall -q ${RUNTIME}/python`, "python -c 'import cog, cog_worker'", ...libraries),
+      run(`python -m compileall -q ${RUNTIME}/python`, "python -c 'import cog._worker.main'", ...libraries),
     ];
   },
 
