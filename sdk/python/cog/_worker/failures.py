@@ -31,6 +31,8 @@ def model_traceback(error: BaseException) -> str:
     while link is not None:
         link.stack[:] = [frame for frame in link.stack if not frame.filename.startswith(_OUR_FILES)]
         link = link.__cause__ or link.__context__
+    while report.stack and f"{os.sep}asyncio{os.sep}" in report.stack[0].filename:
+        del report.stack[0]  # Our event loop, on its way to the model's coroutine.
     if isinstance(error, CogError) and not report.stack:
         return ""
     return "".join(report.format())
