@@ -1,6 +1,7 @@
 // Everything that `cog --help` loads. Definitions import only commander; each action imports its own file.
 import { Command, Option } from "commander";
 import { VERSION } from "../../runtime/version.ts";
+import { addImageCommands } from "./image-commands.ts";
 
 interface GlobalOptions {
   debug?: boolean;
@@ -16,6 +17,8 @@ export function createProgram(): Command {
     .enablePositionalOptions()
     .showHelpAfterError("Add --help for usage.")
     .addHelpText("after", "\nExample:\n  cog init && cog predict --local");
+
+  addImageCommands(program);
 
   for (const command of [program, ...program.commands]) addGlobalOptions(command);
   return program.hook("preAction", (_, command) => {

@@ -45,8 +45,8 @@ export async function verifyWebhook<Output = unknown>(
 }
 
 function importKey(secret: string) {
-  const bytes = secret && fromBase64(secret.replace(/^whsec_/, ""));
-  if (!bytes || !bytes.length) throw new TypeError('The webhook secret must be base64, usually after "whsec_".');
+  const bytes = secret ? fromBase64(secret.replace(/^whsec_/, "")) : undefined;
+  if (!bytes?.length) throw new TypeError('The webhook secret must be base64, usually after "whsec_".');
   return crypto.subtle.importKey("raw", bytes, { name: "HMAC", hash: "SHA-256" }, false, ["verify"]);
 }
 
