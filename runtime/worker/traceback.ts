@@ -18,12 +18,12 @@ export function summary(error: unknown): string {
   return error.message ? `${name}: ${error.message}` : name;
 }
 
-/** The error as Node would print it, with its causes, less the frames of the worker and of Node's internals. */
+/** The error as Node would print it, with its causes, less the frames of the worker and of Node itself. */
 export function traceback(error: unknown): string {
   if (!isError(error) || error instanceof Misuse) return `${summary(error)}\n`;
   // The last frame's line may also open the list of the error's properties.
   const text = inspect(error).replace(/\n +at (.*?)( \{|,)?$/gm, (line, frame: string, tail = "") =>
-    frame.includes(OUR_FOLDER) || /(^|[( ])node:(internal|async_hooks)/.test(frame) ? tail : line,
+    frame.includes(OUR_FOLDER) || /(^|[( ])node:/.test(frame) ? tail : line,
   );
-  return `${text}\n`;
+  return `${text.replace(/\n +\.{3} \d+ lines matching cause stack trace \.{3}$/gm, "")}\n`;
 }

@@ -62,7 +62,7 @@ export type OutputOf<P extends { output: Type }> = Infer<P["output"], "received"
  * });
  */
 export function definePredictor<I extends Fields, O extends Type, S = undefined>(
-  definition: Common<I, O, S> & NoInfer<Single<I, O, S> | Batched<I, O, S>>,
+  definition: Common<I, O, S> & (Single<I, O, S> | Batched<I, O, S>),
 ): Predictor<I, O, S> {
   const where = "definePredictor()";
   if (definition && "train" in definition) {
@@ -94,7 +94,7 @@ export function definePredictor<I extends Fields, O extends Type, S = undefined>
  * });
  */
 export function defineTrainer<I extends Fields, O extends Type, S = undefined>(
-  definition: Common<I, O, S> & { train: NoInfer<Run<I, O, S>> },
+  definition: Common<I, O, S> & { train: Run<I, O, S> },
 ): Predictor<I, O, S> {
   checkKeys("defineTrainer()", definition, [...COMMON_KEYS, "train"]);
   return checked("defineTrainer()", definition, "train");

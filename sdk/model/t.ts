@@ -144,7 +144,14 @@ export const t = {
   },
 
   /** A streamed output whose pieces are joined to make one text, such as a language model's tokens. */
-  concatenate(options?: Described): Type<never, Stream<string>, never, string[], false> {
-    return make("concatenate", { ...t.iterator(t.string()).schema, "x-cog-array-display": "concatenate" }, options);
+  concatenate(
+    piece?: Type<string, unknown, unknown>,
+    options?: Described,
+  ): Type<never, Stream<string>, never, string[], false> {
+    const items = innerSchema("t.concatenate()", piece ?? t.string());
+    if (items.type !== "string" || items.format)
+      misuse("t.concatenate()", "only text can be joined", "Use t.iterator()");
+    const schema = { type: "array", items, "x-cog-array-type": "iterator", "x-cog-array-display": "concatenate" };
+    return make("concatenate", schema, options);
   },
 };

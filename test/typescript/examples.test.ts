@@ -1,16 +1,21 @@
-import { existsSync, readdirSync, statSync } from "node:fs";
+import { cpSync, existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { execa } from "execa";
 import { beforeAll, expect, test } from "vitest";
 import { readyWorker } from "../support/worker.ts";
 
-const example = (name: string, file = "") => resolve(import.meta.dirname, "../../examples", name, file);
+const example = (name: string) => resolve(import.meta.dirname, "../../examples", name);
+const installed = (name: string) => resolve(import.meta.dirname, "../../.cache/typescript-examples", name);
 
-/** Installs an example's packages in its own folder, unless they are newer than its lock file. */
+/** Installs a copy, since other tests use the examples' own folders. Its packages last until the lock file changes. */
 async function install(name: string) {
-  const marker = example(name, "node_modules/.package-lock.json");
-  if (existsSync(marker) && statSync(marker).mtimeMs >= statSync(example(name, "package-lock.json")).mtimeMs) return;
-  await execa("npm", ["ci", "--no-audit", "--no-fund"], { cwd: example(name) });
+  const cwd = installed(name);
+  cpSync(example(name), cwd, { recursive: true, filter: (path) => !/\/(node_modules|\.cog)$/.test(path) });
+  const lock = readFileSync(join(cwd, "package-lock.json"), "utf8");
+  const marker = join(cwd, "node_modules/.installed-from");
+  if (existsSync(marker) && readFileSync(marker, "utf8") === lock) return;
+  await execa("npm", ["ci", "--no-audit", "--no-fund"], { cwd });
+  writeFileSync(marker, lock);
 }
 
 beforeAll(() => Promise.all([install("ocr"), install("batched-onnx")]), 300_000);
@@ -22,20 +27,19 @@ test("hello greets", async () => {
 });
 
 test("ocr reads its sample, survives a file that is no picture, and leaves nothing in the project", async () => {
-  const cwd = example("ocr");
-  const files = () => readdirSync(cwd).filter((name) => name !== ".cog");
-  const before = files();
+  const cwd = installed("ocr");
+  const files = (folder: string) => readdirSync(folder).filter((name) => ![".cog", "node_modules"].includes(name));
   const worker = await readyWorker({ cwd, predict: "predict.ts" });
 
   const bad = await worker.predict({ image: join(cwd, "cog.yaml") });
   expect(bad.result).toMatchObject({ type: "Failed", error: expect.stringContaining("Cannot read the image") });
   const { result } = await worker.predict({ image: join(cwd, "sample.png") });
   expect(result.value).toBe("The quick brown fox\njumps over the lazy dog.");
-  expect(files()).toEqual(before);
+  expect(files(cwd)).toEqual(files(example("ocr")));
 });
 
 test("batched-onnx runs a batch as one tensor, and answers as it does singly", async () => {
-  const cwd = example("batched-onnx");
+  const cwd = installed("batched-onnx");
   const worker = await readyWorker({ cwd, predict: "predict.ts" });
   const inputs = ["hello", "invoice", "platform"].map((name) => ({ image: join(cwd, "samples", `${name}.png`) }));
 

@@ -8,7 +8,7 @@ import { isFile } from "./loader.ts";
 /** Imports the model that a reference names: `predict.ts` for the default export, or `predict.ts:name`. */
 export async function loadModel(ref: string, method: Method): Promise<Predictor> {
   const { file, name, url } = locate(ref);
-  const exported: Record<string, Predictor | undefined> = await import(url).catch(rethrowWithPlace);
+  const exported: Record<string, Predictor | undefined> = await import(url).catch(explain);
   const model = exported[name];
   const refuse = (cause: string) => new Misuse(`Cannot load "${ref}": ${cause}.`);
   const define = method === "train" ? "defineTrainer" : "definePredictor";
@@ -35,7 +35,7 @@ export async function compileModels(refs: string[]): Promise<void> {
   // Node links a whole graph before it runs the first module, and this one's first module ends the run.
   const urls = [inline('throw "linked"'), ...refs.map((ref) => locate(ref).url)];
   const graph = inline(urls.map((url) => `import ${JSON.stringify(url)};`).join(""));
-  await import(graph).catch((error) => error === "linked" || rethrowWithPlace(error));
+  await import(graph).catch((error) => error === "linked" || explain(error));
 }
 
 function locate(ref: string) {
@@ -46,9 +46,13 @@ function locate(ref: string) {
   return { file, name, url: pathToFileURL(resolve(file)).href };
 }
 
-/** Node hides the file and line of a module's syntax error, and adds them to the stack only if a script throws it. */
-async function rethrowWithPlace(error: unknown): Promise<never> {
+/** Throws the error of a failed import, with what Node leaves out of it. */
+async function explain(error: unknown): Promise<never> {
+  if (error instanceof Error && error.message.startsWith("Cannot find package")) {
+    throw new Misuse(`${error.message}. Add it to "dependencies" in package.json.`);
+  }
   if (!(error instanceof SyntaxError)) throw error;
+  // Node hides the file and line of a module's syntax error, and adds them to the stack only if a script throws it.
   const { stack } = error;
   const { runInNewContext } = await import("node:vm");
   try {

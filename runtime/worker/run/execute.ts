@@ -47,7 +47,8 @@ async function stream(run: Run, items: unknown, schema: Schema | undefined): Pro
   for await (const item of items as AsyncIterable<unknown>) {
     run.send(await valueFrames(run, { type: "Output", slot: run.request.slot }, item, schema));
     if (performance.now() - turnedAtMs > TURN_MS) {
-      await new Promise(setImmediate);
+      // Twice, because the first can come before the loop has looked at its sockets again.
+      await new Promise((turned) => setImmediate(() => setImmediate(turned)));
       turnedAtMs = performance.now();
     }
     if (run.ended) return;

@@ -28,6 +28,8 @@ export function createMetrics(send: (name: string, mode: MetricMode, json: strin
   }
 
   function record(name: string, value: unknown, given: unknown = "replace"): void {
+    // The server's own figure takes precedence.
+    if (name === "predict_time") return;
     const parts = checkName(name);
     const mode = MODES.get(given);
     if (!mode) throw new RangeError(`Unknown metric mode "${given}". Use "replace", "incr" or "append".`);
@@ -68,7 +70,7 @@ function checkName(name: string): string[] {
         "each a letter followed by letters, digits and single inner underscores.",
     );
   }
-  if (parts[0] === "predict_time" || name.startsWith("cog.")) {
+  if (/^(cog|predict_time)\./.test(name)) {
     throw new RangeError(`The metric name "${name}" is reserved. Choose another.`);
   }
   return parts;
