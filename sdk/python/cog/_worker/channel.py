@@ -35,8 +35,11 @@ class Channel:
         self.after_write: Callable[[], None] | None = None
         self._unsent = ""
         self._partial: list[bytes] = []
-        os.set_blocking(fd, True)
-        os.set_inheritable(fd, False)
+
+    def claim(self) -> None:
+        """Takes the inherited descriptor for this process alone. Not done on import, which an image's build does."""
+        os.set_blocking(self.fd, True)
+        os.set_inheritable(self.fd, False)
         os.register_at_fork(after_in_child=self._disown)
 
     @property

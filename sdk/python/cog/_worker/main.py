@@ -8,11 +8,13 @@ from typing import NoReturn
 
 from .. import scope
 from . import logs, run
-from .channel import Message, control
+from .channel import Message, control, slots
 from .worker import Worker
 
 
 def main() -> NoReturn:
+    control.claim()
+    slots.claim()
     faulthandler.enable(file=2)
     # The server decides when a worker stops. A handler, unlike SIG_IGN, is not passed on to subprocesses.
     signal.signal(signal.SIGINT, lambda *_: None)
