@@ -39,5 +39,7 @@ await Promise.all([
   }),
   execa("tsc", ["-p", "sdk/tsconfig.build.json"], { preferLocal: true, stdio: "inherit" }),
 ]);
+// The SQLite driver looks for this beside its own code.
+await cp("node_modules/node-sqlite3-wasm/dist/node-sqlite3-wasm.wasm", "dist/runtime/chunks/node-sqlite3-wasm.wasm");
 // dist/runtime is copied into images by itself.
 await writeFile("dist/runtime/package.json", '{ "type": "module" }\n');

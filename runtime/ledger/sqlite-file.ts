@@ -1,0 +1,145 @@
+import { closeSync, fdatasync, fsyncSync, openSync, rmSync } from "node:fs";
+import { dirname } from "node:path";
+import sqlite, { type Database, type JSValue, type Statement } from "node-sqlite3-wasm";
+import { StartupError } from "../errors.ts";
+
+interface Write {
+  apply(): unknown;
+  flush: boolean;
+  resolve(value: unknown): void;
+  reject(error: unknown): void;
+  value?: unknown;
+}
+
+/**
+ * A SQLite file with group commit: the writes of one turn of the event loop share a transaction, and the
+ * transactions made during one flush share the next. SQLite would flush on the event loop, so it is told not to,
+ * and the write-ahead log is flushed from the thread pool instead, which gives the same guarantee.
+ */
+export class SqliteFile {
+  /** Called after a transaction was rolled back, so that state kept beside the file can be read again. */
+  onRollback: () => void = () => {};
+  readonly #db: Database;
+  readonly #log: number;
+  readonly #statements = new Map<string, Statement>();
+  #waiting: Write[] = [];
+  #unflushed: Write[] = [];
+  #flushing = false;
+  #scrub = false;
+
+  /** The caller must own the folder. `migrations[n]` takes the file from version n to n + 1. */
+  constructor(path: string, migrations: string[]) {
+    // The driver's own lock, which a killed process leaves behind.
+    rmSync(`${path}.lock`, { recursive: true, force: true });
+    this.#db = new sqlite.Database(path);
+    this.#db.exec("PRAGMA locking_mode = EXCLUSIVE");
+    const version = Number(this.#db.get("PRAGMA user_version")?.user_version);
+    if (version > migrations.length) {
+      this.#db.close();
+      throw new StartupError(
+        `${path} has format version ${version}, and this release reads up to ${migrations.length}. Use the newer release that wrote it.`,
+      );
+    }
+    this.#db.exec("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA secure_delete = ON");
+    this.#db.exec("PRAGMA temp_store = MEMORY; PRAGMA journal_size_limit = 16777216");
+    this.#db.exec(`BEGIN; ${migrations.slice(version).join(";")}; PRAGMA user_version = ${migrations.length}; COMMIT`);
+    this.#log = openSync(`${path}-wal`, "r+");
+    const folder = openSync(dirname(path), "r");
+    fsyncSync(folder);
+    closeSync(folder);
+  }
+
+  all<Row>(sql: string, ...values: JSValue[]): Row[] {
+    return this.#use(sql, (statement) => statement.all(values) as Row[]);
+  }
+
+  /** For use inside `write`. Returns the number of rows changed. */
+  run(sql: string, ...values: JSValue[]): number {
+    return this.#use(sql, (statement) => statement.run(values).changes);
+  }
+
+  /** Runs `apply` in the next transaction. Without `flush`, it survives a killed process but maybe not a power cut. */
+  write<T>(apply: () => T, flush = true): Promise<T> {
+    return new Promise<T>((resolve, reject) => {
+      if (this.#waiting.push({ apply, flush, resolve: resolve as Write["resolve"], reject }) === 1) {
+        setImmediate(() => this.#commitWaiting());
+      }
+    });
+  }
+
+  /** For use inside `write`: what this transaction deletes must not linger in the write-ahead log. */
+  scrub(): void {
+    this.#scrub = true;
+  }
+
+  async close(): Promise<void> {
+    await this.write(() => {}).catch(() => {});
+    for (const statement of this.#statements.values()) statement.finalize();
+    this.#db.close();
+    closeSync(this.#log);
+  }
+
+  #use<T>(sql: string, use: (statement: Statement) => T): T {
+    const statement = this.#statements.get(sql) ?? this.#db.prepare(sql);
+    this.#statements.set(sql, statement);
+    try {
+      return use(statement);
+    } catch (error) {
+      // A statement that has failed reports the same error again on its next use, and when it is finalized.
+      this.#statements.delete(sql);
+      try {
+        statement.finalize();
+      } catch {}
+      throw error;
+    }
+  }
+
+  #commitWaiting(): void {
+    const writes = this.#waiting;
+    this.#waiting = [];
+    try {
+      this.#commit(writes);
+    } catch {
+      // One write, too large for the disk perhaps, must not fail the others.
+      for (const write of writes) {
+        try {
+          this.#commit([write]);
+        } catch (error) {
+          write.reject(error);
+        }
+      }
+    }
+    this.#flush();
+  }
+
+  #commit(writes: Write[]): void {
+    try {
+      this.run("BEGIN");
+      for (const write of writes) write.value = write.apply();
+      this.run("COMMIT");
+    } catch (error) {
+      if (this.#db.inTransaction) this.run("ROLLBACK");
+      this.onRollback();
+      throw error;
+    }
+    for (const write of writes) write.flush ? this.#unflushed.push(write) : write.resolve(write.value);
+    try {
+      if (this.#scrub) this.#db.exec("PRAGMA wal_checkpoint(TRUNCATE)");
+      this.#scrub = false;
+    } catch {
+      // The disk is full. It is tried again after the next transaction.
+    }
+  }
+
+  #flush(): void {
+    if (this.#flushing || this.#unflushed.length === 0) return;
+    const writes = this.#unflushed;
+    this.#unflushed = [];
+    this.#flushing = true;
+    fdatasync(this.#log, (error) => {
+      this.#flushing = false;
+      this.#flush();
+      for (const write of writes) error ? write.reject(error) : write.resolve(write.value);
+    });
+  }
+}

@@ -1,0 +1,259 @@
+import { mkdirSync, statfsSync } from "node:fs";
+import { join, resolve } from "node:path";
+import { messageOf, StartupError } from "../errors.ts";
+import type { Job, Result, TerminalStatus } from "../predictions/job.ts";
+import type { Method } from "../protocol/messages.ts";
+import { lockFolder } from "./folder-lock.ts";
+import {
+  type Entry,
+  finalWebhook,
+  type Ledger,
+  type Page,
+  paged,
+  type Retention,
+  type StoredFile,
+  type Undelivered,
+  type Unfinished,
+} from "./ledger.ts";
+import { SqliteFile } from "./sqlite-file.ts";
+
+/** Released entries never change: a new format is a new entry. */
+const MIGRATIONS = [
+  `CREATE TABLE entries (
+     seq INTEGER PRIMARY KEY,
+     id TEXT NOT NULL UNIQUE,
+     kind TEXT NOT NULL,  -- predict, train or file
+     attempts INTEGER NOT NULL DEFAULT 0,
+     canceled INTEGER NOT NULL DEFAULT 0,
+     status TEXT,
+     ended_at INTEGER,  -- null until it has a result
+     webhook TEXT,  -- the final one, until it is delivered
+     meta TEXT,
+     body BLOB NOT NULL  -- the job, then the result; or a file's bytes
+   );
+   CREATE INDEX by_end ON entries (ended_at);
+   CREATE INDEX undelivered ON entries (seq) WHERE webhook IS NOT NULL`,
+];
+
+/** New work is refused with less than this free, so that accepted work has room for its results. */
+const RESERVE_BYTES = 64 * 1024 * 1024;
+const TRIM_ROWS = 500;
+
+interface Row {
+  seq: number;
+  id: string;
+  kind: Method;
+  attempts: number;
+  canceled: number;
+  status: TerminalStatus | null;
+  meta: string | null;
+  body: Uint8Array;
+}
+
+function entryOf({ id, kind, attempts, canceled, status, meta, body }: Row): Entry {
+  const text = Buffer.from(body.buffer, body.byteOffset, body.length).toString();
+  if (!status) return { job: JSON.parse(text), attempts, canceled: canceled === 1 };
+  return { result: { id, method: kind, status, json: text, meta: meta ? JSON.parse(meta) : undefined } };
+}
+
+/** No prediction's id has a line break. */
+const fileKey = (id: string): string => `\n${id}`;
+
+/** The ledger in COG_STATE_DIR. */
+export class SqliteLedger implements Ledger {
+  readonly durable = true;
+  trouble: string | undefined;
+  readonly #folder: string;
+  readonly #retention: Retention;
+  readonly #file: SqliteFile;
+  readonly #unlock: () => void;
+  readonly #sweeper: NodeJS.Timeout;
+  /** Of results and files. Undefined after a rollback, until it is counted again. */
+  #kept: { count: number; bytes: number } | undefined;
+  #freeBytes = 0;
+
+  static async open(stateDir: string, retention: Retention): Promise<SqliteLedger> {
+    const folder = resolve(stateDir);
+    let unlock: (() => void) | undefined;
+    try {
+      mkdirSync(folder, { recursive: true, mode: 0o700 });
+      unlock = await lockFolder(folder);
+      return new SqliteLedger(folder, retention, unlock);
+    } catch (error) {
+      unlock?.();
+      if (error instanceof StartupError) throw error;
+      throw new StartupError(`Cannot open the ledger in ${folder}: ${messageOf(error)}. Check COG_STATE_DIR.`);
+    }
+  }
+
+  private constructor(folder: string, retention: Retention, unlock: () => void) {
+    this.#folder = folder;
+    this.#retention = retention;
+    this.#unlock = unlock;
+    this.#file = new SqliteFile(join(folder, "ledger.sqlite"), MIGRATIONS);
+    this.#file.onRollback = () => {
+      this.#kept = undefined;
+    };
+    this.#checkRoom(0);
+    this.#sweeper = setInterval(() => {
+      this.#file.write(() => [this.#checkRoom(0), this.#trim()], false).catch(() => {});
+    }, 1000).unref();
+  }
+
+  insert(job: Job): Promise<Entry | undefined> {
+    return this.#file.write(() => {
+      const body = Buffer.from(JSON.stringify(job));
+      if (!this.#hasRoom(body.length)) return this.#get(job.id) ?? this.#noRoom();
+      const sql = "INSERT OR IGNORE INTO entries (id, kind, body) VALUES (?, ?, ?)";
+      return this.#file.run(sql, job.id, job.method, body) ? undefined : this.#get(job.id);
+    });
+  }
+
+  async begin(id: string): Promise<void> {
+    await this.#file.write(() => this.#file.run("UPDATE entries SET attempts = attempts + 1 WHERE id = ?", id), false);
+  }
+
+  async requestCancel(id: string): Promise<void> {
+    await this.#file.write(() => this.#file.run("UPDATE entries SET canceled = 1 WHERE id = ?", id));
+  }
+
+  finish(job: Job, { status, json, meta }: Result): Promise<boolean> {
+    const optional = (value: object | undefined): string | null => (value ? JSON.stringify(value) : null);
+    return this.#file.write(() => {
+      const body = Buffer.from(json);
+      const sql =
+        "UPDATE entries SET status = ?, ended_at = ?, webhook = ?, meta = ?, body = ? WHERE id = ? AND status IS NULL";
+      if (!this.#file.run(sql, status, Date.now(), optional(finalWebhook(job)), optional(meta), body, job.id))
+        return false;
+      if (job.secrets || job.context) this.#file.scrub();
+      this.#keep(body.length);
+      return true;
+    });
+  }
+
+  withdraw(id: string): Promise<boolean> {
+    return this.#file.write(() => {
+      const entry = this.#get(id);
+      if (!entry || entry.result || entry.attempts > 0) return false;
+      if (entry.job.secrets || entry.job.context) this.#file.scrub();
+      return this.#file.run("DELETE FROM entries WHERE id = ?", id) > 0;
+    });
+  }
+
+  async get(id: string): Promise<Entry | undefined> {
+    // It waits for a flush, so that no one is shown a result that a power cut could undo.
+    return this.#get(id) && this.#file.write(() => this.#get(id));
+  }
+
+  async list(method: Method, limit: number, cursor = Number.MAX_SAFE_INTEGER): Promise<Page> {
+    const file = this.#file;
+    function* older(seq: number): Iterable<[number, Entry]> {
+      const sql = "SELECT * FROM entries WHERE seq < ? AND kind = ? ORDER BY seq DESC LIMIT 1";
+      for (let [row] = file.all<Row>(sql, seq, method); row; [row] = file.all<Row>(sql, row.seq, method)) {
+        yield [row.seq, entryOf(row)];
+      }
+    }
+    return paged(older(cursor), limit);
+  }
+
+  async unfinished(): Promise<Unfinished[]> {
+    return this.#file
+      .all<Row>("SELECT * FROM entries WHERE ended_at IS NULL ORDER BY seq")
+      .map(entryOf) as Unfinished[];
+  }
+
+  async undelivered(held: ReadonlySet<string>, limit: number): Promise<Undelivered[]> {
+    const sql = "SELECT id, webhook FROM entries WHERE webhook IS NOT NULL ORDER BY seq LIMIT ?";
+    return this.#file
+      .all<{ id: string; webhook: string }>(sql, held.size + limit)
+      .flatMap(({ id, webhook }) => (held.has(id) ? [] : { id, webhook: JSON.parse(webhook) }))
+      .slice(0, limit);
+  }
+
+  async delivered(id: string): Promise<void> {
+    await this.#file.write(() => this.#file.run("UPDATE entries SET webhook = NULL WHERE id = ?", id), false);
+  }
+
+  putFile({ id, bytes, ...meta }: StoredFile): Promise<void> {
+    return this.#file.write(() => {
+      if (!this.#hasRoom(bytes.length)) this.#noRoom();
+      const sql = "INSERT INTO entries (id, kind, ended_at, meta, body) VALUES (?, 'file', ?, ?, ?)";
+      this.#file.run(sql, fileKey(id), Date.now(), JSON.stringify(meta), bytes);
+      this.#keep(bytes.length);
+    });
+  }
+
+  async getFile(id: string): Promise<StoredFile | undefined> {
+    const [row] = this.#file.all<Row>("SELECT meta, body FROM entries WHERE id = ?", fileKey(id));
+    return row && { id, bytes: row.body, ...JSON.parse(row.meta as string) };
+  }
+
+  deleteFile(id: string): Promise<boolean> {
+    return this.#file.write(() => this.#delete("id = ?", fileKey(id)));
+  }
+
+  async close(): Promise<void> {
+    clearInterval(this.#sweeper);
+    await this.#file.close();
+    this.#unlock();
+  }
+
+  #get(id: string): Entry | undefined {
+    return this.#file.all<Row>("SELECT * FROM entries WHERE id = ? AND kind != 'file'", id).map(entryOf)[0];
+  }
+
+  /** A row is written twice, to the log and to the file. The disk is asked only when the estimate runs out. */
+  #hasRoom(bytes: number): boolean {
+    const needed = 2 * bytes + 16_384;
+    this.#freeBytes -= needed;
+    return this.#freeBytes > 0 || this.#checkRoom(needed);
+  }
+
+  #checkRoom(needed: number): boolean {
+    const { bavail, blocks, bsize } = statfsSync(this.#folder);
+    const spare = bavail * bsize - Math.min(RESERVE_BYTES, (blocks * bsize) / 4);
+    this.trouble = spare > 0 ? undefined : `the disk of ${this.#folder} is full`;
+    this.#freeBytes = Math.min(spare - needed, RESERVE_BYTES / 16);
+    return spare > needed;
+  }
+
+  #noRoom(): never {
+    throw new Error(this.trouble ?? `the disk of ${this.#folder} has no room for it`);
+  }
+
+  #keep(bytes: number): void {
+    if (this.#kept) {
+      this.#kept.count++;
+      this.#kept.bytes += bytes;
+    }
+    if (this.#crowded()) this.#trim();
+  }
+
+  #crowded(): boolean {
+    const sql = "SELECT count(*) AS count, total(length(body)) AS bytes FROM entries WHERE ended_at IS NOT NULL";
+    this.#kept ??= this.#file.all<{ count: number; bytes: number }>(sql)[0];
+    const { count = 0, bytes = 0 } = this.#kept ?? {};
+    return count > this.#retention.count || (bytes > this.#retention.bytes && count > 1);
+  }
+
+  /** Forgets the oldest. A result stays until its final webhook is delivered or given up. */
+  #trim(): void {
+    const { ageMs } = this.#retention;
+    const oldest = "seq = (SELECT seq FROM entries WHERE ended_at <= ? AND webhook IS NULL ORDER BY ended_at LIMIT 1)";
+    for (let rows = 0; rows < TRIM_ROWS; rows++) {
+      if (!this.#delete(oldest, this.#crowded() ? Number.MAX_SAFE_INTEGER : ageMs && Date.now() - ageMs)) return;
+    }
+  }
+
+  #delete(where: string, value: string | number): boolean {
+    const [row] = this.#file.all<{ bytes: number }>(
+      `DELETE FROM entries WHERE ${where} RETURNING length(body) AS bytes`,
+      value,
+    );
+    if (row && this.#kept) {
+      this.#kept.count--;
+      this.#kept.bytes -= row.bytes;
+    }
+    return row !== undefined;
+  }
+}
