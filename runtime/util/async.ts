@@ -18,7 +18,7 @@ export function deferred<T = void>(): Deferred<T> {
 /** The promise's value, or undefined if `ms` pass first. */
 export async function within<T>(ms: number, promise: Promise<T>): Promise<T | undefined> {
   const late = deferred<undefined>();
-  const timer = setTimeout(late.resolve, ms);
+  const timer = setTimeout(() => late.resolve(undefined), ms);
   try {
     return await Promise.race([promise, late.promise]);
   } finally {
