@@ -12,7 +12,7 @@ export async function readText(path: string): Promise<string> {
   return decodeText(await readFile(path));
 }
 
-function encodingOf(bytes: Uint8Array): string {
+export function encodingOf(bytes: Uint8Array): string {
   if (bytes[0] === 0xff && bytes[1] === 0xfe) return "utf-16le";
   if (bytes[0] === 0xfe && bytes[1] === 0xff) return "utf-16be";
   // Text has no NUL, but in UTF-16 each ASCII character has one, as its high byte.

@@ -2,6 +2,7 @@
 import { Command, Option } from "commander";
 import { VERSION } from "../../runtime/version.ts";
 import { addImageCommands } from "./image-commands.ts";
+import { addModelCommands } from "./model-commands.ts";
 
 interface GlobalOptions {
   debug?: boolean;
@@ -18,6 +19,7 @@ export function createProgram(): Command {
     .showHelpAfterError("Add --help for usage.")
     .addHelpText("after", "\nExample:\n  cog init && cog predict --local");
 
+  addModelCommands(program);
   addImageCommands(program);
 
   for (const command of [program, ...program.commands]) addGlobalOptions(command);

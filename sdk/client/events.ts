@@ -1,5 +1,5 @@
 import { createParser, type EventSourceMessage } from "eventsource-parser";
-import { ConnectionError } from "./errors.ts";
+import { ApiError, ConnectionError } from "./errors.ts";
 import type { Call, Transport } from "./transport.ts";
 
 /**
@@ -17,6 +17,7 @@ export async function* readEvents(transport: Transport, path: string, call: Call
       // A server whose events have no ids replays them from the start.
       let replayed = lastId ? 0 : delivered;
       for await (const message of messages(transport, response, call.signal)) {
+        if (message.event === "error") throwIfRefused(message.data);
         const last = message.event === "completed" || message.event === "error";
         if (!last && replayed-- > 0) continue;
         yield message;
@@ -30,6 +31,13 @@ export async function* readEvents(transport: Transport, path: string, call: Call
       await backoff.after(error, call.signal);
     }
   }
+}
+
+/** A prediction can be turned out of the queue after its stream has opened. It has not run, so it may be sent again. */
+function throwIfRefused(data: string): void {
+  const { error_id, skipped } = JSON.parse(data);
+  if (!error_id || skipped !== undefined) return;
+  throw new ApiError(new Response(null, { status: error_id === "queue_timeout" ? 429 : 503 }), data);
 }
 
 async function* messages(transport: Transport, response: Response, signal?: AbortSignal) {

@@ -1,0 +1,75 @@
+import { accessSync, constants, existsSync, statSync } from "node:fs";
+import { mkdir, writeFile } from "node:fs/promises";
+import { dirname, extname, join } from "node:path";
+import type { JsonSchema } from "../../runtime/protocol/messages.ts";
+import type { Client, Prediction } from "../../sdk/client/index.ts";
+import { stringifyJson } from "../../sdk/client/json.ts";
+import { note } from "../config/notices.ts";
+import { UserError } from "../errors.ts";
+import { saveFiles } from "./output-files.ts";
+
+export interface Destination {
+  /** What files are named after. */
+  stem: string;
+  /** The extension that `-o` gives, with its dot. */
+  extension?: string;
+  /** What `-o` names. Without it, what is not a file goes to stdout. */
+  kind?: "file" | "folder";
+}
+
+/** Reads `-o`, and checks it now rather than after a long prediction. */
+export function destinationOf(flag: string | undefined, defaultStem: string): Destination {
+  if (!flag) return { stem: defaultStem };
+  const path = flag.replace(/^@/, "");
+  const isFolder = /[/\\]$/.test(path) || (existsSync(path) && statSync(path).isDirectory());
+  checkWritable(isFolder ? join(path, defaultStem) : path);
+  if (isFolder) return { stem: join(path, defaultStem), kind: "folder" };
+  const extension = extname(path) || undefined;
+  return { stem: path.slice(0, path.length - (extension?.length ?? 0)), extension, kind: "file" };
+}
+
+function checkWritable(path: string): void {
+  let existing = path;
+  while (!existsSync(existing)) existing = dirname(existing);
+  const fix = "Give -o another path.";
+  if (existing !== path && !statSync(existing).isDirectory()) {
+    throw new UserError(`Cannot write ${path}: ${existing} is not a folder.`, { fix });
+  }
+  try {
+    accessSync(existing, constants.W_OK);
+  } catch (cause) {
+    throw new UserError(`Cannot write ${path}: permission denied.`, { fix, cause });
+  }
+}
+
+/** Saves the files of an output, and prints or writes the rest. */
+export async function writeOutput(output: unknown, schema: JsonSchema, to: Destination, client: Client) {
+  if (output == null) return note("No output generated");
+  const onlyFiles = [output].flat().every((item) => typeof item === "string");
+  // When an object holds files, -o names its JSON.
+  const saved = await saveAndTell(output, schema, { ...to, extension: onlyFiles ? to.extension : undefined }, client);
+  if (onlyFiles && saved.paths.length > 0 && saved.paths.length === [output].flat().length) return;
+  if (typeof saved.output === "string") await writeText(saved.output, ".txt", to);
+  else await writeText(stringifyJson(saved.output, 2), ".json", to);
+}
+
+/** The result as `--json` gives it. */
+export async function writeJsonResult(prediction: Prediction, schema: JsonSchema, to: Destination, client: Client) {
+  const { output } = await saveAndTell(prediction.output ?? null, schema, { stem: to.stem }, client);
+  const { status, error, metrics } = prediction;
+  await writeText(stringifyJson({ status, output, error: error ?? "", metrics }, 2), ".json", to);
+}
+
+export async function saveAndTell(output: unknown, schema: JsonSchema, to: Destination, client: Client) {
+  const saved = await saveFiles(output, schema, to, client);
+  for (const path of saved.paths) note(`Written output to: ${path}`);
+  return saved;
+}
+
+async function writeText(text: string, usualExtension: string, { stem, extension = "", kind }: Destination) {
+  if (!kind) return void process.stdout.write(text.endsWith("\n") ? text : `${text}\n`);
+  const path = stem + (kind === "folder" ? usualExtension : extension);
+  await mkdir(dirname(path), { recursive: true });
+  await writeFile(path, text);
+  note(`Written output to: ${path}`);
+}
