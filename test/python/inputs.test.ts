@@ -102,6 +102,7 @@ test.each([
   ["Inherits", ["w.tar", 7]],
   ["Static", 7],
   ["partial", 8],
+  ["bound", 9],
 ])("%s is served, with real defaults and COG_WEIGHTS", async (name, output) => {
   const worker = await model(`inputs.py:${name}`, { env: { COG_WEIGHTS: "w.tar" } });
   expect(Object.keys(worker.loaded.value.predict.input.properties)).toEqual(["steps"]);

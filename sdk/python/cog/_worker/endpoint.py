@@ -2,7 +2,7 @@
 
 import os
 from collections import abc
-from types import FunctionType
+from types import FunctionType, MethodType
 from typing import Any
 
 from ..errors import CogError
@@ -48,7 +48,8 @@ class Endpoint:
             owner = next(cls for cls in model.target.__mro__ if self._method_name in vars(cls))
             function, namespace = getattr(owner, self._method_name), namespace_of(owner)
             takes_self = not isinstance(vars(owner)[self._method_name], staticmethod)
-            function = getattr(function, "__func__", function)
+        if isinstance(function, MethodType):
+            function, takes_self = function.__func__, True
         *_, inner = wrappers = list(layers(function))
         namespace = {**namespace, **getattr(inner, "__globals__", {})}
 
