@@ -27,7 +27,7 @@ export interface ParsedConfig {
   refuse: Refuse;
 }
 
-const ajv = new Ajv({ coerceTypes: true, verbose: true, strict: false, meta: false, validateSchema: false });
+const ajv = new Ajv({ verbose: true, strict: false, meta: false, validateSchema: false });
 const validate = ajv.compile<Written>(CONFIG_SCHEMA);
 
 /** Reads the text of a cog.yaml. `name` is what messages call the file. */
@@ -60,15 +60,18 @@ export function parseConfig(text: string, name: string): ParsedConfig {
   return { config: complete(written), warnings, refuse: (path, cause, fix) => refuse(asWritten(path), cause, fix) };
 }
 
-/** Drops empty and unknown keys, and reads booleans as YAML 1.1 does, since Cog does. */
+/** Drops empty and unknown keys, and gives scalars the type that their key wants. `yes` is true, as in Cog. */
 function tidy(value: unknown, rule: Rule, path: KeyPath, warn: (path: KeyPath, message: string) => void): unknown {
   const { items, properties } = rule;
   if (typeof value === "string") {
     const word = value.trim();
     if (rule.type.includes("boolean") && /^(y|yes|on|true)$/i.test(word)) return true;
     if (rule.type.includes("boolean") && /^(n|no|off|false)$/i.test(word)) return false;
+    if (/integer|number/.test(String(rule.type)) && /^\d*\.?\d+$/.test(word)) return Number(word);
     return path[0] === "environment" ? value : word;
   }
+  // `true` is also a shell command.
+  if (typeof value === "boolean" && rule.type.includes("string")) return String(value);
   if (Array.isArray(value) && items) {
     return value.map((item, index) => tidy(item, items, [...path, index], warn));
   }
@@ -106,9 +109,9 @@ function refuseValue({ instancePath, data, parentSchema }: ErrorObject, refuse: 
 
 function complete({ build = {}, run, concurrency, openai, environment = [], ...rest }: Written): Config {
   const { pre_install = [], sdk_version: _, ...kept } = build;
-  const steps = [...(build.run ?? []), ...pre_install]
-    .map((step) => (typeof step === "string" ? { command: step, mounts: [] } : { mounts: [], ...step }))
-    .filter((step) => step.command !== "");
+  const steps = [...(build.run ?? []), ...pre_install].map((step) =>
+    typeof step === "string" ? { command: step, mounts: [] } : { mounts: [], ...step },
+  );
   const system_packages = (build.system_packages ?? []).flatMap((line) => line.split(/ +/));
   return {
     build: { gpu: false, python_packages: [], ...kept, system_packages, run: steps },

@@ -47,7 +47,7 @@ const runStep: Rule = {
 export const CONFIG_SCHEMA: Rule = section({
   build: section({
     python_version: text('Python 3.10 or later, such as "3.13" or "3.12.4"', "^3\\.[1-9]\\d(\\.\\d+)?$"),
-    node_version: text('Node 20 or later, such as "24" or "22.12"', "^[2-9]\\d(\\.\\d+){0,2}$"),
+    node_version: text('Node 20.19 or later, such as "24"', "^(?!20\\.(\\d|1[0-8])(\\.|$))[2-9]\\d(\\.\\d+){0,2}$"),
     python_requirements: text("the path of a requirements file or of pyproject.toml"),
     python_packages: list(text("a requirement, such as pillow==11.0.0")),
     system_packages: list(text("an apt package, such as ffmpeg", "^\\w[\\w.+:=~*/-]*( +\\w[\\w.+:=~*/-]*)*$")),

@@ -21,7 +21,12 @@ const SYNTAX_FIXES: Partial<Record<YAMLError["code"], string>> = {
 
 export function parseYaml(text: string, name: string): YamlSource {
   const lineCounter = new LineCounter();
-  const document = parseDocument(plainIndentation(text), { lineCounter, merge: true, prettyErrors: false });
+  const document = parseDocument(plainIndentation(text), {
+    lineCounter,
+    merge: true,
+    prettyErrors: false,
+    logLevel: "error",
+  });
   const at = (offset: number) => `${name}:${lineCounter.linePos(offset).line}`;
 
   const [error] = document.errors;
@@ -35,11 +40,13 @@ export function parseYaml(text: string, name: string): YamlSource {
       if (alias.resolve(document)) return;
       throw new UserError(`${at(alias.range?.[0] ?? 0)}: *${alias.source} names no anchor.`, { fix: QUOTE_FIX });
     },
-    // As a number, 3.10 would be 3.1. The schema turns text back into a number where it wants one.
     Scalar(_, scalar, parents) {
       const top = parents.find(isPair)?.key;
-      const passedOn = isScalar(top) && top.value === "openai";
-      if (typeof scalar.value === "number" && !passedOn) scalar.value = scalar.source;
+      if (isScalar(top) && top.value === "openai") return undefined;
+      // As a number, 3.10 would be 3.1. The text becomes a number again where a key wants one.
+      if (typeof scalar.value === "number") scalar.value = scalar.source;
+      // A dash whose item has been commented out.
+      return scalar.value === null && isSeq(parents.at(-1)) ? visit.REMOVE : undefined;
     },
   });
 

@@ -22,7 +22,7 @@ export async function mountProject(engine: Engine, { root, language }: Project):
   // The host's packages may be for another system, so a volume filled from the image covers them. We make its mount
   // point, which the engine would make as root.
   const modules = join(root, "node_modules");
-  await mkdir(modules, { recursive: true });
+  await mkdir(modules).catch(() => {});
   return {
     flags: [...flags, "--volume", "/src/node_modules"],
     async release() {

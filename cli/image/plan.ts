@@ -1,5 +1,4 @@
-import { createRequire } from "node:module";
-import { dirname, join, posix } from "node:path";
+import { posix } from "node:path";
 import type { Project } from "../config/config.ts";
 import { warn } from "../config/notices.ts";
 import { referencedFile } from "../config/rules.ts";
@@ -7,6 +6,7 @@ import { runtimeEnv } from "../config/runtime-env.ts";
 import { readText } from "../config/text-file.ts";
 import { isPublished } from "../engine/registry.ts";
 import { UserError } from "../errors.ts";
+import { packagePath } from "../package-path.ts";
 import { torchIndex } from "./base/frameworks.ts";
 import { type Base, selectBase } from "./base/select.ts";
 import type { BuildFlags } from "./build-flags.ts";
@@ -43,8 +43,7 @@ interface PlanOptions {
 }
 
 export async function planImage(project: Project, flags: BuildFlags, options: PlanOptions): Promise<ImagePlan> {
-  const packageRoot = dirname(createRequire(import.meta.url).resolve("cogwheel/package.json"));
-  const files: StagedFiles = { runtime: { copy: join(packageRoot, "dist/runtime") } };
+  const files: StagedFiles = { runtime: { copy: packagePath("dist/runtime") } };
   if (process.env.COG_CA_CERT) files["ca.crt"] = await caCertificates(process.env.COG_CA_CERT);
   const schemaFile = flags.openapiSchema ?? process.env.COG_OPENAPI_SCHEMA;
   if (schemaFile) files["openapi_schema.json"] = await readSchema(schemaFile);

@@ -53,9 +53,11 @@ function providePython({ base, project }: ImagePlan): string[] {
     ];
   }
   // The base's own Python if it has pip; else an environment on top of its python3, or of the distribution's.
-  const python3 = `(python3 -c 'import ensurepip' 2>/dev/null || (${aptInstall(["python3-venv"]).join(" && ")}))`;
-  return [
-    run(`python -m pip --version 2>/dev/null || (${python3}`, `python3 -m venv --system-site-packages ${VENV})`),
-    `ENV PATH=${VENV}/bin:$PATH`,
+  const script = [
+    "if ! python -m pip --version 2>/dev/null; then",
+    `  python3 -c 'import ensurepip' 2>/dev/null || (${aptInstall(["python3-venv"]).join(" && ")});`,
+    `  python3 -m venv --system-site-packages ${VENV};`,
+    "fi",
   ];
+  return [`RUN ${script.join(" \\\n  ")}`, `ENV PATH=${VENV}/bin:$PATH`];
 }

@@ -47,7 +47,7 @@ const base: Step = ({ base, files, project }) => [
   "ENV DEBIAN_FRONTEND=noninteractive NVIDIA_DRIVER_CAPABILITIES=all",
   ...(project.config.build.gpu
     ? // biome-ignore lint/suspicious/noTemplateCurlyInString: the builder expands it
-      ["ENV LD_LIBRARY_PATH=${LD_LIBRARY_PATH:+$LD_LIBRARY_PATH:}/usr/lib/x86_64-linux-gnu:/usr/local/nvidia/lib64"]
+      ["ENV LD_LIBRARY_PATH=${LD_LIBRARY_PATH:+$LD_LIBRARY_PATH:}/usr/local/nvidia/lib:/usr/local/nvidia/lib64"]
     : []),
 ];
 
