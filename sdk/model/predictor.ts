@@ -6,12 +6,19 @@ import { type Fields, type Infer, isIterator, type Schema, type Shape, type Type
 export const PREDICTOR_FORMAT = 1;
 
 type Awaitable<T> = T | PromiseLike<T>;
-type Run<I extends Fields, O extends Type, S> = (
+/**
+ * Admits every value, as `unknown` does. While the output's type is still being inferred, the literals here keep
+ * TypeScript from widening a returned "cat" to string, which no `t.enum()` would accept.
+ */
+type Anything = "" | 0 | NonNullable<unknown> | null | undefined | Nested;
+type Nested = { [key: string]: Anything } | Anything[] | Iterable<Anything> | AsyncIterable<Anything>;
+type Output = Type<unknown, Anything, unknown>;
+type Run<I extends Fields, O extends Output, S> = (
   input: Values<I>,
   context: Context<S>,
 ) => Awaitable<Infer<O, "returned">>;
 
-interface Common<I extends Fields, O extends Type, S> {
+interface Common<I extends Fields, O extends Output, S> {
   input: I;
   output: O;
   /** Runs once in each worker. What it returns is the `state` of every later call. */
@@ -22,13 +29,13 @@ interface Common<I extends Fields, O extends Type, S> {
   concurrency?: number;
 }
 
-interface Single<I extends Fields, O extends Type, S> {
+interface Single<I extends Fields, O extends Output, S> {
   predict: Run<I, O, S>;
   batch?: undefined;
   predictBatch?: undefined;
 }
 
-interface Batched<I extends Fields, O extends Type, S> {
+interface Batched<I extends Fields, O extends Output, S> {
   predict?: undefined;
   /** At most `maxSize` (32) waiting predictions run together, after waiting up to `maxWaitMs` (0) for more. */
   batch: { maxSize?: number; maxWaitMs?: number };
@@ -37,7 +44,7 @@ interface Batched<I extends Fields, O extends Type, S> {
 }
 
 /** A checked definition. Its functions are the ones you wrote, so a unit test can call them. */
-export interface Predictor<I extends Fields = Fields, O extends Type = Type, S = unknown> extends Common<I, O, S> {
+export interface Predictor<I extends Fields = Fields, O extends Output = Output, S = unknown> extends Common<I, O, S> {
   readonly format: number;
   readonly schemas: { input: Schema; output: Schema };
   predict?(input: Values<I>, context: Context<S>): Awaitable<Infer<O, "returned">>;
@@ -61,7 +68,7 @@ export type OutputOf<P extends { output: Type }> = Infer<P["output"], "received"
  *   predict: ({ name }) => `Hello, ${name}!`,
  * });
  */
-export function definePredictor<I extends Fields, O extends Type, S = undefined>(
+export function definePredictor<I extends Fields, O extends Output, S = undefined>(
   definition: Common<I, O, S> & (Single<I, O, S> | Batched<I, O, S>),
 ): Predictor<I, O, S> {
   const where = "definePredictor()";
@@ -93,7 +100,7 @@ export function definePredictor<I extends Fields, O extends Type, S = undefined>
  *   train: async ({ examples }, { outputDir }) => ({ weights: await fit(examples, outputDir) }),
  * });
  */
-export function defineTrainer<I extends Fields, O extends Type, S = undefined>(
+export function defineTrainer<I extends Fields, O extends Output, S = undefined>(
   definition: Common<I, O, S> & { train: Run<I, O, S> },
 ): Predictor<I, O, S> {
   checkKeys("defineTrainer()", definition, [...COMMON_KEYS, "train"]);
