@@ -7,18 +7,15 @@ import { Model } from "./model.ts";
 import { Slots } from "./slots.ts";
 import { Misuse, summary, traceback } from "./traceback.ts";
 import { encodeJson } from "./values/output.ts";
-import { watchServer } from "./watchdog.ts";
 
 /** Speaks docs/worker-protocol.md until told to stop. */
 export function serve(): void {
-  const serverPid = process.ppid;
   const models: Partial<Record<Method, Model>> = {};
   let ready: { slots: Slots; model: Model } | undefined;
 
   async function start(init: Init): Promise<void> {
     const model = await load(init, models);
     if (init.describe) exit(0);
-    watchServer(serverPid);
     await model.setUp();
     const count = init.concurrency ?? model.definition.concurrency ?? 1;
     const slots = new Slots(count, models);

@@ -1,11 +1,8 @@
-import { spawn } from "node:child_process";
-import { once } from "node:events";
 import { readFileSync } from "node:fs";
-import { join } from "node:path";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, test } from "vitest";
 import { PROTOCOL_VERSION } from "../../runtime/protocol/messages.ts";
-import { logsOf, RUNTIME } from "../support/worker.ts";
-import { forEachWorker, MODELS } from "./languages.ts";
+import { logsOf } from "../support/worker.ts";
+import { forEachWorker } from "./languages.ts";
 
 /** A zombie counts as gone: in a container, nothing may be there to reap it. */
 function isRunning(pid: number): boolean {
@@ -135,19 +132,5 @@ forEachWorker(({ file, ref, start, ready }) => {
     worker.sockets[socket].destroy();
     await worker.exited;
     await expect.poll(() => isRunning(subprocess)).toBe(false);
-  });
-
-  test("does not outlive a killed server, even in a busy loop", async () => {
-    const command = file.endsWith(".py")
-      ? ["python3", "-uB", join(RUNTIME, "python/cog_worker.py")]
-      : [process.execPath, join(RUNTIME, "worker/main.js")];
-    const init = { type: "Init", protocol: PROTOCOL_VERSION, mode: "predict", predict: ref("Actions") };
-    const server = spawn(process.execPath, ["spinning-server.mjs", JSON.stringify(init), ...command], { cwd: MODELS });
-    onTestFinished(() => void server.kill());
-    const pid = Number(await once(server.stdout, "data"));
-    onTestFinished(() => void (isRunning(pid) && process.kill(pid, "SIGKILL")));
-    expect(isRunning(pid)).toBe(true);
-    server.kill("SIGKILL");
-    await expect.poll(() => isRunning(pid)).toBe(false);
   });
 });
