@@ -7,6 +7,7 @@ import { mountProject } from "../engine/project-mount.ts";
 import { UserError } from "../errors.ts";
 import { buildDevelopmentImage } from "../image/build.ts";
 import type { BuildFlags } from "../image/build-flags.ts";
+import { parseEnvFlags } from "../model/server-env.ts";
 
 interface ExecFlags extends BuildFlags {
   env?: string[];
@@ -16,7 +17,7 @@ interface ExecFlags extends BuildFlags {
 
 export async function exec(command: string[], flags: ExecFlags): Promise<void> {
   const project = await loadProject({ file: flags.file, needsModel: false });
-  const env = parseEnv(flags.env ?? []);
+  const env = parseEnvFlags(flags.env);
   const ports = (flags.publish ?? []).flatMap((port) => ["--publish", portMapping(port)]);
   const engine = await findEngine();
   const image = await interruptible((signal) => buildDevelopmentImage(engine, project, flags, signal));
@@ -60,15 +61,4 @@ export function portMapping(text: string): string {
     return `${host === "localhost" ? "127.0.0.1" : host}:${outer}:${inner}`;
   }
   throw new UserError(`Cannot publish "${text}".`, { fix: "Give -p a port, as in 8888, 0.0.0.0:8888 or 9000:8888." });
-}
-
-/** `NAME=value`, or a bare `NAME` to pass on this shell's value. */
-function parseEnv(entries: string[]): Record<string, string> {
-  return Object.fromEntries(
-    entries.map((entry) => {
-      const [name = "", value = process.env[name]] = entry.split(/=(.*)/s);
-      if (/^[^\s#]+$/.test(name) && value !== undefined) return [name, value];
-      throw new UserError(`-e ${name} has no name or no value.`, { fix: "Write -e NAME=value." });
-    }),
-  );
 }

@@ -1,4 +1,5 @@
 import { readFile } from "node:fs/promises";
+import { UserError } from "../errors.ts";
 
 /** Decodes text as editors and shells save it: UTF-8 or UTF-16, with or without a BOM, with any line ending. */
 export function decodeText(bytes: Uint8Array): string {
@@ -10,6 +11,14 @@ export function decodeText(bytes: Uint8Array): string {
 
 export async function readText(path: string): Promise<string> {
   return decodeText(await readFile(path));
+}
+
+/** Refuses text from a legacy code page, which cannot be told from the others. `place` is its file and line. */
+export function checkDecoded(text: string, place: string): void {
+  if (!text.includes("\uFFFD")) return;
+  throw new UserError(`${place}: ${JSON.stringify(text)} has characters that are not UTF-8.`, {
+    fix: "Save the file as UTF-8.",
+  });
 }
 
 export function encodingOf(bytes: Uint8Array): string {

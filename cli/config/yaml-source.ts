@@ -1,5 +1,6 @@
 import { isMap, isNode, isPair, isScalar, isSeq, LineCounter, parseDocument, visit, type YAMLError } from "yaml";
 import { UserError } from "../errors.ts";
+import { checkDecoded } from "./text-file.ts";
 
 export type KeyPath = (string | number)[];
 
@@ -21,7 +22,7 @@ const SYNTAX_FIXES: Partial<Record<YAMLError["code"], string>> = {
 
 export function parseYaml(text: string, name: string): YamlSource {
   const lineCounter = new LineCounter();
-  const document = parseDocument(plainIndentation(text), {
+  const document = parseDocument(plainSpaces(text), {
     lineCounter,
     merge: true,
     prettyErrors: false,
@@ -31,6 +32,9 @@ export function parseYaml(text: string, name: string): YamlSource {
 
   const [error] = document.errors;
   if (error) {
+    if (text[error.pos[0]] === "`" && /^```/m.test(text)) {
+      throw new UserError(`${at(error.pos[0])}: This is a Markdown code fence.`, { fix: "Remove the ``` lines." });
+    }
     const cause = error.code === "MULTIPLE_DOCS" ? "The file holds more than one YAML document" : error.message;
     throw new UserError(`${at(error.pos[0])}: ${cause}.`, { fix: SYNTAX_FIXES[error.code] ?? QUOTE_FIX });
   }
@@ -41,6 +45,7 @@ export function parseYaml(text: string, name: string): YamlSource {
       throw new UserError(`${at(alias.range?.[0] ?? 0)}: *${alias.source} names no anchor.`, { fix: QUOTE_FIX });
     },
     Scalar(_, scalar, parents) {
+      checkDecoded(scalar.source ?? "", at(scalar.range?.[0] ?? 0));
       const top = parents.find(isPair)?.key;
       if (isScalar(top) && top.value === "openai") return undefined;
       // As a number, 3.10 would be 3.1. The text becomes a number again where a key wants one.
@@ -70,7 +75,7 @@ export function parseYaml(text: string, name: string): YamlSource {
   }
 }
 
-/** Text copied from a web page is often indented with no-break spaces, which YAML would read as part of the key. */
-function plainIndentation(text: string): string {
-  return text.replace(/^[ \u00a0]+/gm, (indent) => " ".repeat(indent.length));
+/** Text copied from a web page often has no-break spaces around its keys, which YAML would read as part of them. */
+function plainSpaces(text: string): string {
+  return text.replace(/^[ \u00a0-]*(\w+:[ \u00a0]+)?/gm, (start) => start.replaceAll("\u00a0", " "));
 }

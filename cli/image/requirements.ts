@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { basename, dirname, join, relative, resolve } from "node:path";
 import type { Project } from "../config/config.ts";
 import { isInside } from "../config/project.ts";
-import { readText } from "../config/text-file.ts";
+import { checkDecoded, readText } from "../config/text-file.ts";
 import { UserError } from "../errors.ts";
 import { pyprojectLines } from "./pyproject.ts";
 import { isRemote, type Line, localPath, logicalLines, optionValue, parseRequirement } from "./requirement-lines.ts";
@@ -82,6 +82,7 @@ class Gatherer {
   }
 
   async #addLine({ text, origin }: Line, folder: string, into: string[]): Promise<void> {
+    checkDecoded(text, origin);
     const find = (path: string, ...folders: string[]) => this.#find(path, folders, origin);
     const localOption = (short: string, long: string) => {
       const value = optionValue(text, short, long);

@@ -69,6 +69,11 @@ test("a version keeps its text through an anchor", () => {
   expect(parse("x: &v 3.10\nbuild:\n  python_version: *v").config.build.python_version).toBe("3.10");
 });
 
+test("no-break spaces around keys are spaces, and in a value are kept", () => {
+  const { config } = parse("build:\n\u00a0\u00a0gpu:\u00a0true\nenvironment:\n-\u00a0A=b\u00a0c");
+  expect(config).toMatchObject({ build: { gpu: true }, environment: ["A=b\u00a0c"] });
+});
+
 test("keys and items that are left empty count as absent", () => {
   const text = "build:\n  system_packages:\n    # - ffmpeg\n  run:\n    -\n  python_packages:\n    -\nimage:\nserve:\n";
   expect(parse(text).config).toEqual(parse("").config);
@@ -103,6 +108,8 @@ describe("a refusal names the line, the cause and the fix", () => {
     ['image: a\npredict: "a.py:A', /^cog.yaml:2: Missing closing .*\| Close each quote/],
     ["image: a\n---\nimage: b", /^cog.yaml:2: .*more than one YAML document/],
     ["image: *name", /^cog.yaml:1: \*name names no anchor/],
+    ["```yaml\nimage: a\n```", /^cog.yaml:1: This is a Markdown code fence/],
+    ["# caf\uFFFD\nenvironment: [A=caf\uFFFD]", /^cog.yaml:2: .*not UTF-8.*\| Save the file as UTF-8/],
     ["- a", /^cog.yaml:1: The file cannot be \["a"\]/],
     ["build:\n  python_version: 3.9", /^cog.yaml:2: "build.python_version" cannot be "3.9".*\| It must be Python 3.10/],
     ["build:\n  node_version: 18", /^cog.yaml:2: .*Node 20/],
