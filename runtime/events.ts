@@ -5,6 +5,8 @@ import type { Prediction } from "./predictions/prediction.ts";
 export class RuntimeEvents extends EventEmitter<{
   /** A prediction that ended on this server has been recorded. */
   finished: [prediction: Prediction];
+  /** A prediction has got a slot on this server. */
+  started: [prediction: Prediction];
   batch: [size: number];
   restart: [];
   /** Setup has begun, succeeded or failed, or the server has become defunct. */

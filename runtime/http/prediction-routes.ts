@@ -76,7 +76,7 @@ export function addPredictionRoutes(app: Hono<Env>, runtime: Runtime, method: Me
     const prediction = await named(call, runtime);
     if (wantsEvents(call)) return streamEvents(call, runtime, prediction, cogEvents(prediction));
     const waitMs = preferredWaitMs(call.env.incoming.headers);
-    if (waitMs) await service.wait(prediction, waitMs);
+    if (waitMs) await service.poll(prediction, waitMs);
     return jsonText(prediction.json());
   });
 

@@ -113,8 +113,11 @@ export class Dispatcher {
     const begun: Promise<void>[] = [];
     for (const prediction of predictions) {
       this.#where.set(prediction, run);
+      // One that lost its first slot has been through the rest already.
+      if (prediction.startedAt !== undefined) continue;
       webhooks.watch(prediction);
-      const beginning = prediction.startedAt === undefined ? this.onBegin(prediction) : undefined;
+      events.emit("started", prediction);
+      const beginning = this.onBegin(prediction);
       if (beginning) begun.push(beginning);
     }
     if (batch) events.emit("batch", predictions.length);

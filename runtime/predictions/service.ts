@@ -21,6 +21,8 @@ export interface PredictionRequest
   /** The input, parsed, and as the JSON text that it came in. */
   input: unknown;
   inputText: string;
+  /** The caller's API has no answer for "busy", so it is queued unless `queue_size` says otherwise. */
+  patient?: boolean;
 }
 
 interface Parts {
@@ -94,7 +96,8 @@ export class PredictionService {
       meta,
     };
 
-    const accepted = unavailable ? await this.#join(id, unavailable) : await queue.accept(job, this.queueSize);
+    const size = request.patient ? (settings.queueSize ?? IMPLIED_QUEUE_SIZE) : this.queueSize;
+    const accepted = unavailable ? await this.#join(id, unavailable) : await queue.accept(job, size);
     const { prediction, created } = accepted;
     if (created) return accepted;
     if (prediction.job.method !== method || !sameValue(prediction.job.echo, echo)) {
@@ -139,8 +142,13 @@ export class PredictionService {
   }
 
   /** Waits for the result, or for `ms`, for a caller who can come back for it. */
-  async wait(prediction: Prediction, ms: number): Promise<void> {
+  wait(prediction: Prediction, ms: number): Promise<void> {
     prediction.acknowledged = true;
+    return this.poll(prediction, ms);
+  }
+
+  /** The same for an onlooker, who has no say in whether the prediction is kept. */
+  async poll(prediction: Prediction, ms: number): Promise<void> {
     if (ms <= 0 || prediction.ended) return;
     const unfollow = this.#parts.queue.follow(prediction);
     await within(ms, prediction.done);

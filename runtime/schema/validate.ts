@@ -53,7 +53,11 @@ function describe(error: ErrorObject): Problem {
     return { field, msg: "Field required", type: "value_error.missing" };
   }
   const messages: Record<string, () => string> = {
-    enum: () => `must be one of ${error.params.allowedValues.map((v: unknown) => JSON.stringify(v)).join(", ")}`,
+    enum: () =>
+      `must be one of ${error.params.allowedValues
+        .filter((v: unknown) => v !== null)
+        .map((v: unknown) => JSON.stringify(v))
+        .join(", ")}`,
     format: () => "must be a file, given as an http://, https:// or data: URL",
     anyOf: () => `must be ${[...new Set((error.schema as JsonSchema[]).map((member) => member.type))].join(" or ")}`,
   };

@@ -131,9 +131,9 @@ describe("predictions", () => {
   });
 
   test.each([
-    ["POST", "/predictions", "canceled"],
-    ["PUT", "/predictions/left-PUT", "succeeded"],
-  ])("a sync %s whose caller leaves ends as %3$s", async (method, path, status) => {
+    ["POST", "canceled", "/predictions"],
+    ["PUT", "succeeded", "/predictions/left-PUT"],
+  ])("a sync %s whose caller leaves ends as %s", async (method, status, path) => {
     const id = `left-${method}`;
     const caller = new AbortController();
     const call = server
