@@ -1,6 +1,7 @@
 import type { RuntimeEvents } from "./events.ts";
 import type { Ledger } from "./ledger/ledger.ts";
 import { MemoryLedger } from "./ledger/memory.ts";
+import type { RedisLedger } from "./ledger/redis/ledger.ts";
 import { HttpClient } from "./net/http-client.ts";
 import { Dispatcher } from "./predictions/dispatcher.ts";
 import { LocalQueue } from "./predictions/local-queue.ts";
@@ -27,13 +28,28 @@ export interface Foundation {
 export interface Runtime extends Foundation {
   ledger: Ledger;
   queue: Queue;
+  dispatcher: Dispatcher;
   webhooks: Webhooks;
   service: PredictionService;
 }
 
-async function openLedger({ stateDir, retention }: Settings): Promise<Ledger> {
+async function openLedger(settings: Settings): Promise<Ledger> {
+  const { stateDir, retention, redisUrl: url, redisPrefix: prefix, redisLeaseMs: leaseMs } = settings;
+  if (url) return (await import("./ledger/redis/ledger.ts")).RedisLedger.open({ url, prefix, leaseMs }, retention);
   if (stateDir) return (await import("./ledger/sqlite.ts")).SqliteLedger.open(stateDir, retention);
   return new MemoryLedger(retention);
+}
+
+async function openQueue(
+  parts: Foundation & Pick<Runtime, "ledger" | "dispatcher"> & { recorder: Recorder },
+): Promise<Queue> {
+  if (parts.settings.redisUrl) {
+    const { FleetQueue } = await import("./fleet/fleet-queue.ts");
+    return new FleetQueue({ ...parts, ledger: parts.ledger as RedisLedger });
+  }
+  const queue = new LocalQueue(parts);
+  await queue.recover();
+  return queue;
 }
 
 /** Puts the parts together, and takes up the work that an earlier server left. */
@@ -45,9 +61,8 @@ export async function createRuntime(foundation: Foundation): Promise<Runtime> {
   // A slot exists only once there is a schema.
   const schemaOf = (method: Method) => (foundation.schema() as ModelSchema)[method];
   const dispatcher = new Dispatcher({ ...parts, webhooks, recorder, schemaOf });
-  const queue = new LocalQueue({ ...parts, dispatcher, recorder });
-  await queue.recover();
+  const queue = await openQueue({ ...parts, dispatcher, recorder });
 
   foundation.events.on("health", () => queue.defunct(supervisor.health === "DEFUNCT" ? supervisor.error : undefined));
-  return { ...parts, queue, webhooks, service: new PredictionService({ ...parts, queue }) };
+  return { ...parts, queue, dispatcher, webhooks, service: new PredictionService({ ...parts, queue }) };
 }

@@ -37,6 +37,8 @@ export async function serve(foundation: Foundation): Promise<void> {
   const server = await listen(createApp(runtime, shutdown), settings);
   shutdown.beforeExit(() => server.close());
   log.info("Listening", { host: settings.host, port: server.port });
+  const { redisQueue } = settings;
+  if (redisQueue) (await import("./redis-queue/index.ts")).serveRedisQueue(runtime, shutdown, redisQueue);
   // The `cog` command learns the port this way, and the server stops if the command is killed.
   process.send?.({ port: server.port }, () => {});
   if (process.send && !process.connected) shutdown.now();

@@ -18,10 +18,20 @@ const VALUE_FLAGS = [
   "predict-timeout",
   "cancel-grace",
   "max-attempts",
+  "redis-queue",
+  "redis-consumer",
+  "redis-model-id",
+  "redis-log-queue",
 ] as const;
 
 /** These stay out of the workers' environment. */
-export const PRIVATE_VARIABLES = ["COG_API_KEYS", "COG_WEBHOOK_SECRET", "WEBHOOK_AUTH_TOKEN", "COG_REDIS_URL"];
+export const PRIVATE_VARIABLES = [
+  "COG_API_KEYS",
+  "COG_WEBHOOK_SECRET",
+  "WEBHOOK_AUTH_TOKEN",
+  "COG_REDIS_URL",
+  "COG_REDIS_QUEUE_URL",
+];
 
 interface Kind<T> {
   expected: string;
@@ -50,6 +60,10 @@ const timer: Kind<number> = {
     const ms = seconds.parse(value);
     return ms && Math.min(Math.ceil(ms), MAX_TIMER_MS);
   },
+};
+const lease: Kind<number> = {
+  expected: "a number of seconds, at least 1",
+  parse: (value) => (Number(value) >= 1 ? timer.parse(value) : undefined),
 };
 const bytes: Kind<number> = {
   expected: "a size, such as 1048576, 100MiB or 2GiB",
@@ -111,6 +125,8 @@ export function resolveSettings(argv: string[], env: NodeJS.ProcessEnv) {
   const redisUrl = get("COG_REDIS_URL", url("redis", "rediss"));
   if (stateDir && redisUrl) throw new StartupError("COG_STATE_DIR and COG_REDIS_URL each name a ledger. Unset one.");
   const durable = Boolean(stateDir ?? redisUrl);
+  const modelName = get("COG_MODEL_NAME", text) ?? "model";
+  const stream = get("COG_REDIS_QUEUE", text, "redis-queue");
 
   return {
     predict,
@@ -118,7 +134,7 @@ export function resolveSettings(argv: string[], env: NodeJS.ProcessEnv) {
     mode,
     language: /\.py(:|$)/.test(reference) ? ("python" as const) : ("typescript" as const),
     python: get("COG_PYTHON", text),
-    modelName: get("COG_MODEL_NAME", text) ?? "model",
+    modelName,
     openapiFile: get("COG_OPENAPI_SCHEMA", text),
     openai: get("COG_OPENAI", text),
     describe: flags.describe === true,
@@ -144,6 +160,18 @@ export function resolveSettings(argv: string[], env: NodeJS.ProcessEnv) {
 
     stateDir,
     redisUrl,
+    redisPrefix: get("COG_REDIS_PREFIX", text) ?? modelName,
+    redisLeaseMs: get("COG_REDIS_LEASE", lease) ?? 15_000,
+    /** Cog's queue protocol. */
+    redisQueue: stream
+      ? {
+          stream,
+          url: get("COG_REDIS_QUEUE_URL", url("redis", "rediss")) ?? redisUrl ?? "redis://127.0.0.1:6379",
+          consumer: get("COG_REDIS_CONSUMER", text, "redis-consumer"),
+          modelId: get("COG_REDIS_MODEL_ID", text, "redis-model-id"),
+          logStream: get("COG_REDIS_LOG_QUEUE", text, "redis-log-queue"),
+        }
+      : undefined,
     retention: {
       ageMs: get("COG_RETENTION", seconds) ?? 86_400_000,
       count: get("COG_RETENTION_COUNT", count(1)) ?? (durable ? 1_000_000 : 10_000),

@@ -6,6 +6,8 @@ export interface Unfinished {
   /** How many times it has begun to run. */
   attempts: number;
   canceled: boolean;
+  /** In a fleet, when the replica that runs it began to. */
+  startedAt?: number;
   result?: undefined;
 }
 

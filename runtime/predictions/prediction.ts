@@ -62,6 +62,8 @@ export class Prediction {
   #listeners: Set<Listener> | undefined;
   #history: PredictionEvent[] = [];
   #seq = 0;
+  /** How many chunks listeners got from attempts before this one. */
+  #earlierChunks = 0;
   #startedClock = 0;
 
   constructor(job: Job, limits: PredictionLimits) {
@@ -137,7 +139,23 @@ export class Prediction {
   }
 
   addChunk(chunk: string): void {
-    if (this.#open) this.#emit({ type: "output", seq: ++this.#seq, chunk, index: this.#chunks.push(chunk) - 1 });
+    if (!this.#open) return;
+    const index = this.#chunks.push(chunk) - 1;
+    if (index >= this.#earlierChunks) this.#emit({ type: "output", seq: ++this.#seq, chunk, index });
+  }
+
+  /** Takes logs as another replica's listeners got them, and tells its own exactly the same. */
+  relayLog(source: LogSource, data: string): void {
+    if (!this.#open) return;
+    this.#logs ??= new LogBuffer(this.#limits.maxLogBytes);
+    this.#logs.write(source, data);
+    this.#tell(source, data);
+  }
+
+  /** Another replica runs it again from the start. Listeners get no chunk whose index they have had. */
+  restart(): void {
+    this.#earlierChunks = Math.max(this.#earlierChunks, this.#chunks.splice(0).length);
+    this.#logs = this.#metrics = undefined;
   }
 
   recordMetric(name: string, mode: MetricMode, value: string): void {
