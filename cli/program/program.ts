@@ -3,6 +3,7 @@ import { Command, Option } from "commander";
 import { VERSION } from "../../runtime/version.ts";
 import { addImageCommands } from "./image-commands.ts";
 import { addModelCommands } from "./model-commands.ts";
+import { addWorkerCommands } from "./worker-commands.ts";
 
 interface GlobalOptions {
   debug?: boolean;
@@ -20,6 +21,7 @@ export function createProgram(): Command {
     .addHelpText("after", "\nExample:\n  cog init && cog predict --local");
 
   addModelCommands(program);
+  addWorkerCommands(program);
   addImageCommands(program);
 
   for (const command of [program, ...program.commands]) addGlobalOptions(command);
