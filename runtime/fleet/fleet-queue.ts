@@ -162,9 +162,9 @@ export class FleetQueue implements Queue {
   /** Turns away a prediction's callers. One who cannot come back for it would send it again, so that one is withdrawn. */
   async #dismiss(prediction: Prediction): Promise<void> {
     const { id, acknowledged } = prediction;
+    const withdrawn = await (!acknowledged && this.#parts.ledger.withdraw(id).catch(noop));
     // Its caller did not leave by choice, so it must not be canceled for that.
     prediction.acknowledged = true;
-    const withdrawn = await (!acknowledged && this.#parts.ledger.withdraw(id).catch(noop));
     const fate = withdrawn ? "was not run" : "goes on in the fleet";
     prediction.refuse(new Refusal("shutting_down", `This replica is stopping. ${id} ${fate}.`));
   }
