@@ -17,6 +17,14 @@ interface Parts extends RunnerParts {
 
 const noop = (): void => {};
 
+function unconfirmed(id: string): Refusal {
+  const fix = "Send it again with that ID, and it runs once either way.";
+  return new Refusal(
+    "storage_unavailable",
+    `Redis went away before it answered, so it may have accepted ${id}. ${fix}`,
+  );
+}
+
 /** The queue of a replica. What it accepts goes to Redis; its callers follow mirrors; its runner takes what fits. */
 export class FleetQueue implements Queue {
   depth = 0;
@@ -53,12 +61,15 @@ export class FleetQueue implements Queue {
 
   async accept(job: Job, size: number): Promise<Accepted> {
     while (this.#arriving.has(job.id)) await this.#arriving.get(job.id)?.catch(noop);
+    const { connection } = this.#parts.ledger;
+    const sent = !connection.trouble;
     const admitting = this.#admit(job, size);
     this.#arriving.set(job.id, admitting);
     try {
       return await admitting;
     } catch (error) {
-      throw error instanceof Refusal ? error : unstorable(messageOf(error));
+      if (error instanceof Refusal) throw error;
+      throw sent && connection.trouble ? unconfirmed(job.id) : unstorable(messageOf(error));
     } finally {
       this.#arriving.delete(job.id);
     }
@@ -66,7 +77,7 @@ export class FleetQueue implements Queue {
 
   find(id: string): Promise<Prediction | undefined> {
     // A replica that takes nothing new answers a repeated request this way, and that caller counts as joined.
-    return this.#mirrors.find(id, !this.#taking);
+    return this.#mirrors.find(id, this.#taking ? "once" : "join");
   }
 
   peek(id: string): Prediction | undefined {
@@ -88,6 +99,7 @@ export class FleetQueue implements Queue {
       const ending = new Prediction(job, settings);
       recorder.finish(ending, { status: "canceled" });
       await ending.done;
+      await this.#mirrors.find(id);
     }
   }
 

@@ -1,5 +1,5 @@
 import { Refusal } from "../errors.ts";
-import type { RedisLedger, Sighting } from "../ledger/redis/ledger.ts";
+import type { Interest, RedisLedger, Sighting } from "../ledger/redis/ledger.ts";
 import type { Job, TerminalStatus } from "../predictions/job.ts";
 import { Prediction, type PredictionLimits } from "../predictions/prediction.ts";
 import { playBatch } from "./relay.ts";
@@ -13,7 +13,7 @@ interface Mirror {
   position: number;
   followers: number;
   /** Redis tells this replica of its changes. */
-  joined: boolean;
+  watched: boolean;
   /** It has changed since it was last read, or may have. */
   stale: boolean;
   reading: boolean;
@@ -40,15 +40,15 @@ export class Mirrors {
   create(job: Job): Prediction {
     const known = this.#current(job.id, job.createdAt);
     const mirror = known ?? this.#add({ ...job, input: "{}", secrets: undefined, context: undefined });
-    mirror.joined = true;
+    mirror.watched = true;
     return mirror.prediction;
   }
 
-  /** Reads a prediction afresh. With `join`, its first caller can no longer take it back. */
-  async find(id: string, join = false): Promise<Prediction | undefined> {
+  /** Reads a prediction afresh. */
+  async find(id: string, interest: Interest = "once"): Promise<Prediction | undefined> {
     const before = this.#mirrors.get(id);
     const from = before?.position;
-    const sighting = await this.#ledger.look(id, from, join);
+    const sighting = await this.#ledger.look(id, from, interest);
     const { entry } = sighting;
     if (!entry) {
       if (before) this.#lose(before);
@@ -57,11 +57,11 @@ export class Mirrors {
     if (entry.result) {
       // Only a mirror that was there before the read was given the last events.
       if (before) this.#update(before, from ?? 0, sighting);
-      return before?.prediction.result ? before.prediction : Prediction.from(entry.result, this.#limits);
+      return Prediction.from(entry.result, this.#limits);
     }
     const mirror = this.#current(id, entry.job.createdAt) ?? this.#add(entry.job);
-    if ((from ?? 0) > mirror.position) return this.find(id, join);
-    mirror.joined ||= join;
+    if ((from ?? 0) > mirror.position) return this.find(id, interest);
+    mirror.watched ||= interest !== "once";
     this.#update(mirror, from ?? 0, sighting);
     return mirror.prediction;
   }
@@ -74,7 +74,7 @@ export class Mirrors {
       return () => {};
     }
     mirror.followers++;
-    mirror.stale ||= !mirror.joined;
+    mirror.stale ||= !mirror.watched;
     void this.#refresh(mirror);
     let following = true;
     return () => {
@@ -117,7 +117,7 @@ export class Mirrors {
     try {
       while (mirror.stale && mirror.followers > 0 && !mirror.prediction.ended) {
         mirror.stale = false;
-        await this.find(mirror.prediction.id, !mirror.joined);
+        await this.find(mirror.prediction.id, "watch");
       }
     } catch {
       mirror.stale = true;
@@ -147,7 +147,7 @@ export class Mirrors {
   #add(job: Job): Mirror {
     const prediction = new Prediction(job, this.#limits);
     const readAt = performance.now();
-    const mirror = { prediction, position: 0, followers: 0, joined: false, stale: false, reading: false, readAt };
+    const mirror = { prediction, position: 0, followers: 0, watched: false, stale: false, reading: false, readAt };
     this.#mirrors.set(job.id, mirror);
     prediction.subscribe(({ type }) => {
       if (type === "end" && this.#mirrors.get(job.id) === mirror) this.#mirrors.delete(job.id);
@@ -156,6 +156,7 @@ export class Mirrors {
   }
 
   #lose({ prediction }: Mirror): void {
-    prediction.refuse(new Refusal("storage_unavailable", `Redis no longer has ${prediction.id}. Send it again.`));
+    const why = "it was withdrawn from the queue, or Redis has lost its data";
+    prediction.refuse(new Refusal("storage_unavailable", `${prediction.id} is gone: ${why}. Send it again.`));
   }
 }

@@ -8,6 +8,7 @@ import { Prediction } from "../predictions/prediction.ts";
 import { exhausted } from "../predictions/queue.ts";
 import { persist, type Recorder } from "../predictions/recorder.ts";
 import type { Settings } from "../settings.ts";
+import { sleep } from "../util/async.ts";
 import { Consumer, type StreamEntry } from "./consumer.ts";
 import { relayEvents } from "./relay.ts";
 
@@ -24,6 +25,7 @@ export interface Claimed {
   entry: string;
 }
 
+const PAUSE_MS = 100;
 const CANCELED = { status: "canceled" } as const;
 
 /** The half of a replica that works: it claims predictions from the fleet's stream and runs them here. */
@@ -88,8 +90,8 @@ export class Runner {
 
   async #take({ id: entry, fields: [, id = ""] }: StreamEntry): Promise<void> {
     const { ledger, dispatcher, recorder, settings } = this.#parts;
-    // A run that lost this very prediction is still stopping.
-    if (this.claimed.has(id)) return this.#consumer.handBack(entry);
+    // A run that lost this very prediction is still stopping. The pause lets another replica take it.
+    if (this.claimed.has(id)) return this.#consumer.handBack(entry).then(() => sleep(PAUSE_MS));
     const claim = new Claim();
     const found = await persist(id, () => ledger.claim(id, claim, entry));
     if (!found) return this.#consumer.release(entry);

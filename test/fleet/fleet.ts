@@ -1,10 +1,7 @@
-import { once } from "node:events";
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
-import { createServer } from "node:http";
-import type { AddressInfo } from "node:net";
 import { join } from "node:path";
-import { text } from "node:stream/consumers";
 import type { TestContext } from "vitest";
+import { mockServer } from "../support/mock-server.ts";
 import { type RedisOptions, startLink, startRedis } from "../support/redis.ts";
 import { type ServerOptions, startServer, type TestServer, tempFolder } from "../support/server.ts";
 
@@ -52,21 +49,10 @@ export async function startFleet({ onTestFinished, expect }: TestContext, option
       return link;
     },
 
-    /** Records requests, and answers them with `status`. */
-    async receiver() {
-      const receiver = {
-        url: "",
-        status: 200,
-        got: [] as { path?: string; body: string; status: number; headers: object }[],
-      };
-      const server = createServer(async (request, response) => {
-        const body = await text(request).catch(() => "");
-        receiver.got.push({ path: request.url, body, status: receiver.status, headers: request.headers });
-        response.writeHead(receiver.status).end();
-      }).listen(0, "127.0.0.1");
-      await once(server, "listening");
-      onTestFinished(() => void server.close().closeAllConnections());
-      receiver.url = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
+    /** Records requests, and answers them with the status that `answer` gives. */
+    async receiver(answer = () => 200) {
+      const receiver = await mockServer((_, response) => response.writeHead(answer()).end());
+      onTestFinished(receiver.close);
       return receiver;
     },
   };

@@ -61,7 +61,7 @@ describe.skipIf(!hasCommand("redis-server")).concurrent("Cog's queue protocol", 
       logs: ["Drawing a cat"],
       "x-experimental-timestamps": { started_at: moment, completed_at: moment },
     });
-    expect(uploads.got.map(({ body }) => body)).toEqual(["draft a cat", "final a cat"]);
+    expect(uploads.requests.map(({ bytes }) => `${bytes}`)).toEqual(["draft a cat", "final a cat"]);
     await expect
       .poll(queue.setupLogs)
       .toMatchObject(["Loading weights", "Loaded"].map((line) => ({ stage: "setup", id: "widget", line })));
@@ -170,7 +170,9 @@ describe.skipIf(!hasCommand("redis-server")).concurrent("Cog's queue protocol", 
     await expect.poll(a.log).toContain("Cannot write");
     await queue.redis.start();
     expect(await queue.last("p")).toMatchObject({ output: ["p", "a"] });
-    expect(receiver.got[0]!.headers).toMatchObject({ traceparent: expect.stringContaining(traceparent.slice(0, 35)) });
+    expect(receiver.requests[0]!.headers).toMatchObject({
+      traceparent: expect.stringContaining(traceparent.slice(0, 35)),
+    });
 
     await queue.send("q", { gates: ["q"] });
     await expect.poll(() => queue.response("q")).toMatchObject({ output: ["q"] });

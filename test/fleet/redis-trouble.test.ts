@@ -82,10 +82,15 @@ describe.skipIf(!hasCommand("redis-server")).concurrent("a fleet", () => {
       await lost;
       if (gate === "one") await expect.poll(() => poll(a, "p")).toMatchObject({ output: ["one", "two"] });
     }
-    await expect.poll(() => receiver.got).toHaveLength(1);
-    expect(JSON.parse(receiver.got[0]!.body)).toMatchObject({ status: "succeeded", output: ["one", "two", "a"] });
+    await expect.poll(() => receiver.requests).toHaveLength(1);
+    expect(receiver.requests[0]!.json).toMatchObject({ status: "succeeded", output: ["one", "two", "a"] });
     expect((await fleet.redis.cli("LRANGE", "cog:v1:{model}:events:p", 0, -1)).match(/two/g)).toHaveLength(1);
     expect(fleet.runs("p")).toEqual(["a"]);
+
+    void link.loseReplyTo("unsure");
+    expect((await a.submit("unsure")).body.error).toContain("may have accepted unsure");
+    await expect.poll(async () => (await a.request("PUT", "/predictions/unsure", {})).body.status).toBe("succeeded");
+    expect(fleet.runs("unsure")).toEqual(["a"]);
   });
 
   test("finishes its work when Redis is full, and starts afresh when Redis has lost everything", async (context) => {
@@ -108,18 +113,40 @@ describe.skipIf(!hasCommand("redis-server")).concurrent("a fleet", () => {
     await expect.poll(() => fleet.runs("lost")).toEqual(["a"]);
     await cli("FLUSHALL");
     expect(await a.predict()).toMatchObject({ status: "succeeded" });
-    expect((await caller).error).toBe("Redis no longer has lost. Send it again.");
+    expect((await caller).error).toMatch(/^lost is gone: .* Send it again/);
   });
 
-  test("refuses to work on keys of another format", async (context) => {
+  test("takes up keys of format 1, as its first release wrote them", async (context) => {
     const { expect } = context;
     const fleet = await startFleet(context);
+    const { cli } = fleet.redis;
+    const key = (name: string) => `cog:v1:{model}:${name}`;
+    const job = '{"id":"queued","method":"predict","createdAt":1700000000000,"echo":"{}"}';
+    const hidden = JSON.stringify({ input: '{"lines":1}' });
+    const [entry, result] = [await cli("XADD", STREAM, "*", "id", "queued"), '{"id":"old","status":"succeeded"}'];
+    const unfinished = { method: "predict", job, private: hidden, size: 9, entry, watchers: "gone" };
+    const finished = { method: "predict", status: "succeeded", result, meta: "", size: 9, started: "" };
+    await cli("HSET", key("prediction:queued"), ...Object.entries(unfinished).flat());
+    await cli("HSET", key("prediction:old"), ...Object.entries(finished).flat());
+    await cli("ZADD", key("list:predict"), 1, "old", 2, "queued");
+    await cli("SET", "cog:format:{model}", 1);
+
+    const a = await fleet.replica("a");
+    const ran = await a.result("queued");
+    expect(ran).toMatchObject({ logs: "line 0 of a\n", created_at: "2023-11-14T22:13:20.000+00:00" });
+    expect((await a.request("GET", "/predictions")).body.results).toEqual([ran, JSON.parse(result)]);
+  });
+
+  test("refuses to work on keys of another format, and warns of a Redis that evicts", async (context) => {
+    const { expect } = context;
+    const fleet = await startFleet(context, { args: ["--maxmemory", "1gb", "--maxmemory-policy", "allkeys-lru"] });
     await fleet.redis.cli("SET", "cog:format:{model}", 2);
     const a = await fleet.replica("a");
     await expect
       .poll(async () => (await a.predict()).error)
       .toContain("says format 2, and this release reads format 1");
     expect(await readiness(a)).toBe(503);
+    await expect.poll(a.log).toContain("noeviction");
   });
 
   test.skipIf(!hasCommand("openssl"))(

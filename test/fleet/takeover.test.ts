@@ -1,3 +1,5 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { describe, test } from "vitest";
 import { allEvents } from "../support/server.ts";
 import { hasCommand } from "../support/services.ts";
@@ -32,7 +34,7 @@ describe.skipIf(!hasCommand("redis-server")).concurrent("a replica", () => {
     await expect
       .poll(async () => (await fleet.redis.cli("XINFO", "CONSUMERS", STREAM, "workers")).match(/^name$/gm))
       .toHaveLength(1);
-    expect(receiver.got.map(({ body }) => body)).toEqual([events.at(-1)!.text]);
+    expect(receiver.requests.map(({ bytes }) => `${bytes}`)).toEqual([events.at(-1)!.text]);
   });
 
   test("that dies on the last attempt leaves a failure, and one that dies with a cancel pending a cancel", async (context) => {
@@ -53,16 +55,16 @@ describe.skipIf(!hasCommand("redis-server")).concurrent("a replica", () => {
   test("that dies with a final webhook undelivered leaves it to another", async (context) => {
     const { expect } = context;
     const fleet = await startFleet(context);
-    const receiver = await fleet.receiver();
-    receiver.status = 503;
+    let status = 503;
+    const receiver = await fleet.receiver(() => status);
     const a = await fleet.replica("a", SHORT_LEASE);
     const result = await a.predict({}, { webhook: receiver.url, webhook_events_filter: ["completed"] });
-    await expect.poll(() => receiver.got).not.toEqual([]);
+    await expect.poll(() => receiver.requests).not.toEqual([]);
     await a.stop();
-    receiver.got.length = 0;
-    receiver.status = 200;
+    receiver.requests.length = 0;
+    status = 200;
     await fleet.replica("b", SHORT_LEASE);
-    await expect.poll(() => receiver.got.map(({ body }) => JSON.parse(body))).toContainEqual(result);
+    await expect.poll(() => receiver.requests.map(({ json }) => json)).toContainEqual(result);
     await expect.poll(() => fleet.redis.cli("ZCARD", "cog:v1:{model}:webhooks")).toBe("0");
   });
 
@@ -149,17 +151,24 @@ describe.skipIf(!hasCommand("redis-server")).concurrent("a replica", () => {
     expect(await (await fleet.replica("b", long)).result("p")).toMatchObject({ output: ["p", "b"] });
   });
 
-  test("that is stopping hands back what it has not begun, at no cost in attempts", async (context) => {
-    const { expect } = context;
-    const fleet = await startFleet(context);
-    const start = (name: string) =>
-      fleet.replica(name, { ...long, COG_MAX_ATTEMPTS: "1" }, { predict: "predict.ts:batched" });
-    const a = await start("a");
-    await a.submit("p1", { n: 1 });
-    await expect.poll(() => fleet.redis.cli("HGET", "cog:v1:{model}:prediction:p1", "attempts")).toBe("1");
-    expect(await a.stop("SIGTERM")).toBe(0);
-    const b = await start("b");
-    for (const n of [2, 3, 4]) await b.submit(`p${n}`, { n });
-    expect(await b.result("p1")).toMatchObject({ status: "succeeded", output: 14 });
-  });
+  test.for(["stopping", "defunct"])(
+    "that is %s hands back what it has not begun, at no cost in attempts",
+    async (state, context) => {
+      const { expect } = context;
+      const fleet = await startFleet(context);
+      const env = { ...long, COG_MAX_ATTEMPTS: "1", COG_MAX_RESTARTS: "0" };
+      const start = (name: string) => fleet.replica(name, env, { predict: "predict.ts:batched" });
+      const a = await start("a");
+      await a.submit("p1", { n: 1 });
+      await expect.poll(() => fleet.redis.cli("HGET", "cog:v1:{model}:prediction:p1", "attempts")).toBe("1");
+      if (state === "stopping") expect(await a.stop("SIGTERM")).toBe(0);
+      else {
+        process.kill(Number(readFileSync(join(fleet.folder, "pid-a"), "utf8")), "SIGKILL");
+        await a.health("DEFUNCT");
+      }
+      const b = await start("b");
+      for (const n of [2, 3, 4]) await b.submit(`p${n}`, { n });
+      expect(await b.result("p1")).toMatchObject({ status: "succeeded", output: 14 });
+    },
+  );
 });

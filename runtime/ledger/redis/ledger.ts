@@ -24,7 +24,7 @@ import { Sweeper } from "./sweeper.ts";
 import { DELETE_FILE, DELIVERED, PUT_FILE, UNDELIVERED } from "./upkeep-scripts.ts";
 
 /** The server starts without Redis after this long. */
-const FIRST_CONTACT_MS = 1000;
+const FIRST_CONTACT_MS = 3000;
 const NO_LIMIT = Number.MAX_SAFE_INTEGER;
 
 export interface RedisOptions {
@@ -40,6 +40,9 @@ export interface Admission {
   ownSlots: number;
   bytes: number;
 }
+
+/** With `watch`, a replica is told of later changes. `join` also keeps the first caller from taking it back. */
+export type Interest = "once" | "watch" | "join";
 
 /** A prediction as a replica that does not run it sees it. Its job has no input. */
 export interface Sighting {
@@ -145,9 +148,9 @@ export class RedisLedger implements Ledger {
     return entryOf(id, ...(await this.run<[Row, string | null]>(GET, id)));
   }
 
-  /** With its events from `position` on. With `join`, this replica is told of its changes from now on. */
-  async look(id: string, position: number | undefined, join: boolean): Promise<Sighting> {
-    const [row, batches] = await this.run<[Row, string[]]>(LOOK, id, position ?? "", join ? this.replica : "");
+  /** With its events from `position` on. */
+  async look(id: string, position: number | undefined, interest: Interest): Promise<Sighting> {
+    const [row, batches] = await this.run<[Row, string[]]>(LOOK, id, position ?? "", this.replica, interest);
     return { entry: entryOf(id, row), startedAt: Number(row[7]) || undefined, batches };
   }
 

@@ -36,13 +36,12 @@ local function tell(replicas, ...)
   for replica in replicas:gmatch('%S+') do call('PUBLISH', prefix .. 'to:' .. replica, message) end
 end
 
--- Another caller depends on the prediction, so its first caller can no longer take it back.
-local function join(id, replica)
-  local p = read(id, 'watchers')
-  if not p.watchers then return end
-  tell(p.watchers, 'joined', id)
-  local watchers = p.watchers:find(replica, 1, true) and p.watchers or p.watchers .. ' ' .. replica
-  call('HSET', record(id), 'joined', 1, 'watchers', watchers)
+-- From now on a replica is told of a prediction's changes. Once joined, its first caller cannot take it back.
+local function watch(id, replica, join)
+  local watchers = read(id, 'watchers').watchers
+  if not watchers then return end
+  if not watchers:find(replica, 1, true) then call('HSET', record(id), 'watchers', watchers .. ' ' .. replica) end
+  if join and call('HSET', record(id), 'joined', 1) == 1 then tell(watchers, 'joined', id) end
 end
 
 local function dequeue(entry, size)

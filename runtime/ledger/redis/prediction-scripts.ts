@@ -13,7 +13,7 @@ export const INSERT = fleetScript(
 local id, method, job, private, replica = unpack(ARGV, 1, 5)
 local places, own_slots, max_bytes = tonumber(ARGV[6]), tonumber(ARGV[7]), tonumber(ARGV[8])
 if call('EXISTS', record(id)) == 1 then
-  join(id, replica)
+  watch(id, replica, true)
   return 'known'
 end
 
@@ -123,11 +123,12 @@ export const WITHDRAW = fleetScript(
   "withdraw",
   `
 local id = ARGV[1]
-local p = read(id, 'entry', 'attempts', 'joined', 'method', 'size')
+local p = read(id, 'entry', 'attempts', 'joined', 'method', 'size', 'watchers')
 if not p.entry or p.joined or tonumber(p.attempts or 0) > 0 then return 0 end
 call('DEL', record(id))
 call('ZREM', prefix .. 'list:' .. p.method, id)
 dequeue(p.entry, p.size)
+tell(p.watchers, 'changed', id)
 return 1`,
 );
 
@@ -137,8 +138,8 @@ export const GET = fleetScript("get", "return {row(ARGV[1]), read(ARGV[1], 'priv
 export const LOOK = fleetScript(
   "look",
   `
-local id, position, joiner = unpack(ARGV)
-if joiner ~= '' then join(id, joiner) end
+local id, position, replica, interest = unpack(ARGV)
+if interest ~= 'once' then watch(id, replica, interest == 'join') end
 local found = row(id)
 if position == '' and found[2] then return {found, {}} end
 return {found, call('LRANGE', events(id), tonumber(position) or 0, -1)}`,

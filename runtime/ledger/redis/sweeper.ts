@@ -8,6 +8,13 @@ import { SWEEP, TRIM_ROWS } from "./upkeep-scripts.ts";
 
 const SWEEP_MS = 1000;
 
+/** A Redis that is set up as a cache deletes any key when it is full, and tells no one. */
+async function warnOfEviction({ redis }: Connection): Promise<void> {
+  const memory = await redis.info("memory").catch(() => "");
+  if (!/^maxmemory:[1-9]/m.test(memory) || !/^maxmemory_policy:allkeys/m.test(memory)) return;
+  log.warn("This Redis evicts keys when it is full, which loses predictions. Set its maxmemory-policy to noeviction");
+}
+
 /** Applies retention every second, and so learns whether Redis takes writes and holds a format that we know. */
 export class Sweeper {
   readonly #connection: Connection;
@@ -25,6 +32,7 @@ export class Sweeper {
     this.#retention = retention;
     this.#timer = setInterval(() => this.#sweep(), SWEEP_MS).unref();
     connection.redis.on("ready", () => this.#sweep()).once("error", () => this.#sweep());
+    connection.redis.once("ready", () => warnOfEviction(connection));
   }
 
   get trouble(): string | undefined {
