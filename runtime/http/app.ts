@@ -52,6 +52,7 @@ export function createApp(runtime: Measured, shutdown: Shutdown): FetchHandler {
   const app = mainRouter(runtime, access, shutdown);
   // It checks access itself, because its refusals have other shapes.
   const v1 = lazily(async () => (await import("../v1/app.ts")).createV1(runtime, access));
+  if (runtime.settings.openai) void import("../v1/openai/mapping.ts").then((each) => each.checkMappingOnLoad(runtime));
 
   return (request, env) => {
     if (env.incoming.url?.startsWith("/v1/")) return v1(request, env);

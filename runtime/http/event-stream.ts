@@ -12,6 +12,8 @@ const MAX_UNREAD_BYTES = 16 * 1024 * 1024;
 
 /** How one API writes a prediction's events. Each function returns whole SSE frames, or "" for none. */
 export interface EventFormat {
+  /** The first frames, for a format that tells the past in its own way. The history is then not replayed. */
+  opening?(): string;
   /** The last event is `end`, by when the prediction has its result or its refusal. */
   event(event: PredictionEvent): string;
   /** The stream ends early, because `skipped` events (0 if unknown) cannot be sent. */
@@ -19,8 +21,6 @@ export interface EventFormat {
 }
 
 export interface StreamOptions {
-  /** Replay the events after this one. Defaults to the caller's `Last-Event-ID`. */
-  after?: number;
   /** Cancel the prediction if this was its last reader and no one else has asked for it. */
   cancelOnLeave?: boolean;
 }
@@ -28,6 +28,11 @@ export interface StreamOptions {
 /** Runs whose caller began them as a stream, and has no other way to the result. */
 const unattended = new WeakSet<Prediction>();
 const readers = new WeakMap<Prediction, number>();
+
+/** The last event that a returning reader has seen, or 0. */
+export function lastEventId({ env }: Call): number {
+  return Math.max(0, Number.parseInt(`${env.incoming.headers["last-event-id"]}`, 10) || 0);
+}
 
 /** Gathers the frames of one turn of the event loop into one write. */
 function coalesced(outgoing: ServerResponse): { write(text: string): void; end(text: string): void } {
@@ -55,7 +60,7 @@ export function streamEvents(
   format: EventFormat,
   options: StreamOptions = {},
 ): Response {
-  const { incoming, outgoing } = call.env;
+  const { outgoing } = call.env;
   const others = readers.get(prediction) ?? 0;
   if (others >= MAX_READERS)
     throw new Refusal("too_many_readers", `${MAX_READERS} streams are open on this prediction.`);
@@ -76,8 +81,9 @@ export function streamEvents(
     if (outgoing.writableEnded) outgoing.setTimeout(settings.clientTimeoutMs, () => outgoing.destroy());
   };
 
-  const after = options.after ?? Math.max(0, Number.parseInt(`${incoming.headers["last-event-id"]}`, 10) || 0);
-  const { events, skipped } = prediction.replay(after);
+  const after = format.opening ? 0 : lastEventId(call);
+  if (format.opening) stream.write(format.opening());
+  const { events, skipped } = format.opening ? { events: [], skipped: 0 } : prediction.replay(after);
   if (skipped > 0 && !prediction.ended)
     stream.end(format.lost("The stream's history no longer reaches back to its start.", skipped));
   else if (skipped === 0) for (const event of events) send(event);

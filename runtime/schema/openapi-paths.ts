@@ -28,9 +28,34 @@ const SERVER: Plain[] = [
   ["get", "/metrics", "Metrics", "text/plain"],
   ["post", "/shutdown", "Shutdown"],
 ];
-const REPLICATE: Plain[] = [];
-const OPENAI: Plain[] = [];
-const PLAYGROUND: Plain[] = [];
+const REPLICATE: Plain[] = [
+  ["post", "/v1/predictions", "Replicate: create a prediction"],
+  ["post", "/v1/models/{owner}/{name}/predictions", "Replicate: create a prediction by model"],
+  ["post", "/v1/deployments/{owner}/{name}/predictions", "Replicate: create a prediction by deployment"],
+  ["get", "/v1/predictions", "Replicate: list predictions"],
+  ["get", "/v1/predictions/{id}", "Replicate: get a prediction"],
+  ["post", "/v1/predictions/{id}/cancel", "Replicate: cancel a prediction"],
+  ["get", "/v1/predictions/{id}/stream", "Replicate: stream the output", "text/event-stream"],
+  ["get", "/v1/models/{owner}/{name}/versions/{version}", "Replicate: get the schema"],
+  ["post", "/v1/files", "Replicate: upload a file"],
+  ["get", "/v1/files/{id}", "Replicate: describe a file"],
+  ["delete", "/v1/files/{id}", "Replicate: delete a file"],
+  ["get", "/v1/files/{id}/download", "Replicate: download a file", "*/*"],
+  ["get", "/v1/files/{id}/download/{name}", "Replicate: download a file by name", "*/*"],
+];
+const OPENAI: Plain[] = [
+  ["get", "/v1/models", "OpenAI: list models"],
+  ["get", "/v1/models/{model}", "OpenAI: get the model"],
+  ["post", "/v1/chat/completions", "OpenAI: create a chat completion"],
+  ["post", "/v1/responses", "OpenAI: create a response"],
+  ["get", "/v1/responses/{id}", "OpenAI: get a response"],
+  ["post", "/v1/embeddings", "OpenAI: create embeddings"],
+];
+const PLAYGROUND: Plain[] = [
+  ["get", "/playground", "Playground", "text/html"],
+  ["get", "/playground/", "Redirect to the playground", "text/html"],
+  ["get", "/playground/{file}", "Playground file", "*/*"],
+];
 
 function add(paths: Paths, verb: string, path: string, summary: string, more: Record<string, unknown>): void {
   const named = [...path.matchAll(/{(\w+)}/g)].map(([, name = ""]) => parameter("path", name, name));
