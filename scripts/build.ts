@@ -33,6 +33,15 @@ await Promise.all([
   }),
   build({ ...shared, entryPoints: ["sdk/index.ts"], outdir: "dist/sdk" }),
   build({ ...shared, entryPoints: ["sdk/client/index.ts"], outdir: "dist/sdk/client", platform: "neutral" }),
+  build({
+    ...shared,
+    entryPoints: ["main.ts", "style.css", "index.html", "icon.svg"].map((name) => `runtime/playground/page/${name}`),
+    outdir: "dist/runtime/playground",
+    loader: { ".html": "copy", ".svg": "copy" },
+    platform: "browser",
+    target: "es2022",
+    minify: true,
+  }),
   cp("sdk/python", "dist/runtime/python", {
     recursive: true,
     filter: (path) => !/__pycache__|\/\.\w+_cache/.test(path),

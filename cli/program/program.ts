@@ -3,6 +3,7 @@ import { Command, Option } from "commander";
 import { VERSION } from "../../runtime/version.ts";
 import { addImageCommands } from "./image-commands.ts";
 import { addModelCommands } from "./model-commands.ts";
+import { addPlaygroundCommands } from "./playground-commands.ts";
 import { addWorkerCommands } from "./worker-commands.ts";
 
 interface GlobalOptions {
@@ -21,6 +22,7 @@ export function createProgram(): Command {
     .addHelpText("after", "\nExample:\n  cog init && cog predict --local");
 
   addModelCommands(program);
+  addPlaygroundCommands(program);
   addWorkerCommands(program);
   addImageCommands(program);
 
