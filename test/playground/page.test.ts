@@ -167,6 +167,17 @@ describe.skipIf(!hasCommand("chromium"))("in Chromium", () => {
     expect(await page.evaluate("getComputedStyle(document.body).backgroundColor")).toBe("rgb(20, 20, 22)");
   });
 
+  test("pressing Run again and again leaves a connection free for Cancel", async () => {
+    const server = await serveForTest({ cwd, predict: "studio.ts", args: ["--queue-size", "10"] });
+    const page = await visit(`${server.url}/playground`);
+    await field(page, "prompt").fill("again");
+    await field(page, "hang").check();
+    for (let presses = 0; presses < 7; presses++) await page.keyboard.press("Control+Enter");
+    await shows(page, "#form-error").toContain("4 predictions are under way");
+    await press(page, "Cancel");
+    await shows(page, "#status").toBe("Canceled");
+  });
+
   test("pictures, audio and video play inline, while markup stays text and nothing loads from outside", async () => {
     const fetched: unknown[] = [];
     const outside = await standIn((request, response) => response.end(fetched.push(request.url) && PNG));

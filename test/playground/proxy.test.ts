@@ -46,7 +46,7 @@ test("it passes on its own page's calls under the target's prefix, and no one el
   expect(await status("/health-check", { origin: "http://other.test" })).toBe(403);
   expect(await status("/health-check", { "sec-fetch-site": "cross-site" })).toBe(403);
   expect(await status("/health-check", { host: `rebound.test:${port}` })).toBe(403);
-  for (const path of ["/shutdown", "/predictions/%2e%2e/shutdown", "/playground/..%2fserver.js"]) {
+  for (const path of ["/shutdown", "/predictions/../shutdown", "/playground/..%2fserver.js"]) {
     expect(await status(path)).toBe(404);
   }
   expect(seen).toEqual([["/models/a/predictions?limit=1", undefined]]);

@@ -37,13 +37,15 @@ class Field {
     this.schema = schema;
     this.control = controlFor(schema, required);
     this.#error = h("p", { id: `${id}-error`, className: "problem" });
+    // Cog's schemas give this filler to choices that have no description.
+    const help = schema.description !== "An enumeration." && schema.description;
     const facts = [typeName(schema), bounds(schema), required && "required", schema.deprecated && "deprecated"];
     const about = h("span", { id: `${id}-about`, className: "muted" }, facts.filter(Boolean).join(" · "));
     this.element = h(
       "div",
       { className: "field" },
       h("div", { className: "row" }, h("label", { htmlFor: id }, name), about),
-      h("p", { id: `${id}-help`, className: "muted" }, schema.description),
+      h("p", { id: `${id}-help`, className: "muted" }, help),
       this.control.element,
       this.#error,
     );

@@ -38,6 +38,11 @@ export function drawHealth(health: ServerHealth): void {
   setLogs($("setup-logs"), health.setup?.logs ?? "");
 }
 
+/** Replicate's Cog serves without one when it was not started from a built image. */
+export function drawNoSchema(reason: string): void {
+  drawNotice({ title: "The server has no schema to make a form from", logs: reason, bad: true });
+}
+
 export function drawOffline(reason: string): void {
   setBadge($("health"), "offline");
   drawNotice({ title: "The server does not answer. This page keeps trying.", logs: reason, bad: true });

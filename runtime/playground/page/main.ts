@@ -1,14 +1,16 @@
 import { ApiError } from "../../../sdk/client/errors.ts";
-import { Api, type Input, type Model } from "./api.ts";
+import { Api, type Input, type Model, type ServerHealth } from "./api.ts";
 import { $, setText } from "./dom.ts";
 import { InputForm } from "./form.ts";
-import { drawHealth, drawOffline } from "./health.ts";
+import { drawHealth, drawNoSchema, drawOffline } from "./health.ts";
 import { RECENT_COUNT, Recent } from "./recent.ts";
 import { Run } from "./run.ts";
 import { RunView } from "./run-view.ts";
 import { SNIPPETS } from "./snippets.ts";
 
 const POLL_MS = 1000;
+/** A browser opens six connections to a server, and Cancel and the health check must still get one. */
+const MAX_LIVE = 4;
 
 const api = new Api();
 const form = new InputForm($("fields"));
@@ -18,6 +20,7 @@ let model: Model | undefined;
 /** What the health check said when `model` was read. It changes with each reload or restart. */
 let modelStamp = "";
 let shown: Run | undefined;
+let live = 0;
 let drawing = false;
 
 const refused = (error: unknown, status: number): boolean => error instanceof ApiError && error.status === status;
@@ -55,27 +58,39 @@ async function loadRecent(): Promise<void> {
   draw();
 }
 
+async function loadModel({ status, reloads, setup }: ServerHealth): Promise<void> {
+  const stamp = JSON.stringify([reloads, setup?.status, setup?.completed_at]);
+  if (stamp === modelStamp || !$("key-form").hidden) return;
+  try {
+    model = await api.model();
+  } catch (error) {
+    if (refused(error, 401)) askForKey();
+    // Until the model has been imported, it is no fault to have none.
+    else if (status === "READY") drawNoSchema((error as Error).message);
+    return;
+  }
+  modelStamp = stamp;
+  form.show(model.input);
+  $("form").hidden = $("results").hidden = false;
+  drawCode();
+  await loadRecent();
+}
+
 async function refresh(): Promise<void> {
   try {
     const health = await api.health();
     drawHealth(health);
     setText($("server"), api.serverUrl.replace(/^\w+:\/\//, ""));
-    const stamp = JSON.stringify([health.reloads, health.setup?.status, health.setup?.completed_at]);
-    if (stamp === modelStamp || !$("key-form").hidden) return;
-    model = await api.model();
-    modelStamp = stamp;
-    form.show(model.input);
-    $("form").hidden = $("results").hidden = false;
-    drawCode();
-    await loadRecent();
+    await loadModel(health);
   } catch (error) {
-    if (refused(error, 401)) askForKey();
-    // There is no schema until the model has been imported.
-    else if (!refused(error, 503)) drawOffline((error as Error).message);
+    // A gateway in front of the server may guard the health check too.
+    if (!refused(error, 401)) drawOffline((error as Error).message);
+    else if ($("key-form").hidden) askForKey();
   }
 }
 
 async function follow(run: Run, of: Model, input?: Input): Promise<void> {
+  live++;
   Object.assign(run, { live: true, chunks: [], logs: "", metrics: new Map(), error: "" });
   draw();
   try {
@@ -92,13 +107,15 @@ async function follow(run: Run, of: Model, input?: Input): Promise<void> {
     if (run.status === "refused") recent.remove(run);
     if (refused(error, 401)) askForKey();
   }
+  live--;
   run.live = false;
+  setText($("form-error"), "");
   draw();
 }
 
 function open(run: Run): void {
   shown = run;
-  if (model && !run.result && !run.live) void follow(run, model);
+  if (model && !run.result && !run.live && live < MAX_LIVE) void follow(run, model);
   draw();
   $("output-title").scrollIntoView({ block: "nearest" });
 }
@@ -108,6 +125,8 @@ $("form").addEventListener("submit", (event) => {
   const { values, problems } = form.read();
   form.complain(problems);
   if (!model || problems.length > 0) return;
+  if (live >= MAX_LIVE)
+    return setText($("form-error"), `${live} predictions are under way. Wait for one, or cancel it.`);
   // randomUUID is missing on a page that is neither https nor localhost.
   const random = [...crypto.getRandomValues(new Uint8Array(16))].map((byte) => byte.toString(16).padStart(2, "0"));
   shown = new Run(`pred_${random.join("")}`, values);

@@ -43,12 +43,12 @@ export class Recent {
     this.#drawn = state;
     const focused = (document.activeElement as HTMLButtonElement | null)?.value;
     const buttons = this.#runs.map((run) => {
-      const inputs = Object.entries(run.input).filter(([name]) => !secrets.includes(name));
+      const inputs = Object.entries(run.input).map(([name, value]) => (secrets.includes(name) ? "" : summary(value)));
       return h(
         "button",
         { type: "button", value: run.id, ariaCurrent: run === shown ? "true" : null, onclick: () => open(run) },
         setBadge(h("span", { className: "badge" }), run.status),
-        h("span", { className: "summary" }, inputs.map(([, value]) => summary(value)).join(" · ") || run.id),
+        h("span", { className: "summary" }, inputs.filter(Boolean).join(" · ") || run.id),
         h("time", { className: "muted" }, run.createdAt.toLocaleTimeString()),
       );
     });
