@@ -7,6 +7,7 @@ import { UserError } from "../errors.ts";
 import { buildDevelopmentImage } from "../image/build.ts";
 import type { BuildFlags } from "../image/build-flags.ts";
 import { LABELS } from "../image/labels.ts";
+import { patientFetch } from "../model/http.ts";
 import type { RunningServer, ServerOptions } from "../running-server.ts";
 import { interruptible } from "./cleanup.ts";
 import { type Container, chooseGpus, createContainer } from "./container.ts";
@@ -108,7 +109,8 @@ async function untilAnswering({ url, exited }: RunningServer, signal: AbortSigna
     running = false;
   });
   while (running) {
-    const reply = await fetch(`${url}/health-check`, { signal }).catch(() => undefined);
+    // Node 20's own fetch never settles if its first connection is closed at once, as the engine closes these.
+    const reply = await patientFetch(`${url}/health-check`, { signal }).catch(() => undefined);
     if (reply) return reply.body?.cancel();
     await delay(25, undefined, { signal });
   }

@@ -47,6 +47,9 @@ async function runToEnd(engine: Engine, spec: ContainerSpec, signal: AbortSignal
     const options = { reject: false, stdin: "ignore", cancelSignal: signal, killSignal: "SIGKILL" } as const;
     const result = await execa(engine.command, ["start", "--attach", container.name], options);
     signal.throwIfAborted();
+    if (/^Error( response from daemon|: unable to start container)/.test(result.stderr)) {
+      throw new UserError(`The engine cannot start the image that it built. ${result.stderr}`);
+    }
     return result;
   } finally {
     await container.remove();
