@@ -25,6 +25,7 @@ async function main(): Promise<void> {
   if (settings.describe) return (await import("./describe.ts")).describe(site);
 
   const events = new RuntimeEvents();
+  const flushTraces = settings.tracing && (await import("./telemetry/tracing.ts")).startTracing(events);
   const supervisor = new Supervisor(site, events);
   const schemas = new WeakMap<Model, ModelSchema>();
   supervisor.checkModel = async (model) => {
@@ -33,7 +34,8 @@ async function main(): Promise<void> {
   void supervisor.load();
   const loading = import("./serve.ts");
   const schema = (): ModelSchema | undefined => supervisor.model && schemas.get(supervisor.model);
-  await (await loading).serve({ settings, scratch: site.scratch, events, supervisor, schema });
+  const shutdown = await (await loading).serve({ settings, scratch: site.scratch, events, supervisor, schema });
+  if (flushTraces) shutdown.beforeExit(flushTraces);
 }
 
 main().catch((error) => {

@@ -27,7 +27,7 @@ function keepReadinessFile({ settings: { readinessFile }, supervisor, events }: 
 }
 
 /** Opens the front doors. The workers are already starting. */
-export async function serve(foundation: Foundation): Promise<void> {
+export async function serve(foundation: Foundation): Promise<Shutdown> {
   const { settings, supervisor } = foundation;
   const runtime = await createRuntime(foundation);
   const shutdown = new Shutdown(runtime);
@@ -43,4 +43,5 @@ export async function serve(foundation: Foundation): Promise<void> {
   process.send?.({ port: server.port }, () => {});
   if (process.send && !process.connected) shutdown.now();
   process.once("disconnect", () => shutdown.now());
+  return shutdown;
 }

@@ -147,7 +147,8 @@ export function resolveSettings(argv: string[], env: NodeJS.ProcessEnv) {
     shutdownTimeoutMs: get("COG_SHUTDOWN_TIMEOUT", timer) ?? 300_000,
     readinessFile: get("COG_READINESS_FILE", text) ?? (env.KUBERNETES_SERVICE_HOST ? "/var/run/cog/ready" : undefined),
 
-    workers: get("COG_WORKERS", count(1), "workers") ?? 1,
+    /** A replica with none only takes requests for its fleet. */
+    workers: get("COG_WORKERS", count(redisUrl ? 0 : 1), "workers") ?? 1,
     concurrency: get("COG_MAX_CONCURRENCY", count(1)),
     /** Unset, it depends on the model and the ledger. */
     queueSize: get("COG_QUEUE_SIZE", count(0), "queue-size"),

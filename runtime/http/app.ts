@@ -1,16 +1,15 @@
 import { join } from "node:path";
 import type { HttpBindings } from "@hono/node-server";
 import { Hono } from "hono";
-import { Refusal } from "../errors.ts";
 import type { Runtime } from "../runtime.ts";
 import type { Shutdown } from "../shutdown.ts";
+import { prometheusMetrics } from "../telemetry/metrics.ts";
 import { Access } from "./access.ts";
 import { addPredictionRoutes } from "./prediction-routes.ts";
 import { asRefusal, type Call, type Env, refusalReply } from "./replies.ts";
 import { addServerRoutes } from "./server-routes.ts";
 
 export type FetchHandler = (request: Request, env: HttpBindings) => Response | Promise<Response>;
-type Measured = Runtime & { metrics?: () => Promise<Response> };
 
 /** A handler whose code is read when it is first called, so that it adds nothing to the server's start. */
 function lazily(load: () => Promise<FetchHandler>): FetchHandler {
@@ -33,21 +32,18 @@ function addPlayground(app: Hono<Env>, { settings }: Runtime): void {
 }
 
 /** Every route but those under /v1. */
-export function mainRouter(runtime: Measured, access: Access, shutdown: Shutdown): Hono<Env> {
+export function mainRouter(runtime: Runtime, access: Access, shutdown: Shutdown): Hono<Env> {
   const app = new Hono<Env>();
   addPredictionRoutes(app, runtime, "predict");
   addPredictionRoutes(app, runtime, "train");
   addServerRoutes(app, runtime, access, shutdown);
   if (runtime.settings.playground) addPlayground(app, runtime);
-  app.get("/metrics", () => {
-    if (!runtime.metrics) throw new Refusal("not_found", "This server keeps no metrics.");
-    return runtime.metrics();
-  });
+  app.get("/metrics", prometheusMetrics(runtime));
   return app.onError((error) => refusalReply(asRefusal(error)));
 }
 
 /** Every route. Access is checked in front of the router, where it costs less than middleware would. */
-export function createApp(runtime: Measured, shutdown: Shutdown): FetchHandler {
+export function createApp(runtime: Runtime, shutdown: Shutdown): FetchHandler {
   const access = new Access(runtime.settings);
   const app = mainRouter(runtime, access, shutdown);
   // It checks access itself, because its refusals have other shapes.

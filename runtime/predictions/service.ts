@@ -118,7 +118,9 @@ export class PredictionService {
     const { entries, next } = await this.#read(ledger.list(method, limit, cursor));
     const predictions = entries.map((entry) => {
       if (entry.result) return queue.peek(entry.result.id) ?? Prediction.from(entry.result, settings);
-      return queue.peek(entry.job.id) ?? new Prediction(entry.job, settings);
+      const elsewhere = new Prediction(entry.job, settings);
+      if (entry.startedAt) elsewhere.start(entry.startedAt);
+      return queue.peek(entry.job.id) ?? elsewhere;
     });
     return { predictions, next };
   }

@@ -49,7 +49,7 @@ export class Supervisor {
 
   get health(): Health {
     if (this.#phase !== "SERVING") return this.#phase;
-    if (this.pool.free > 0) return "READY";
+    if (this.pool.free > 0 || this.#intakeOnly) return "READY";
     // With no slots at all, every worker is being replaced.
     return this.pool.total > 0 ? "BUSY" : "STARTING";
   }
@@ -78,7 +78,7 @@ export class Supervisor {
     if (this.#stopped) return;
     if (this.#latest !== this.#serving) for (const worker of this.#latest?.workers ?? []) worker.kill();
     const startedAt = Date.now();
-    const workers = Array.from({ length: this.#site.settings.workers }, (_, index) => this.#spawn(index));
+    const workers = Array.from({ length: this.#site.settings.workers || 1 }, (_, index) => this.#spawn(index));
     const generation: Generation = { workers, startedAt };
     this.#latest = generation;
     if (!this.serving) {
@@ -92,7 +92,7 @@ export class Supervisor {
         if (!this.serving && !superseded()) this.model = model;
         return model;
       });
-      const [model] = await Promise.all([first, ...workers.map((worker) => worker.ready)]);
+      const [model] = await Promise.all([first, ...workers.map((worker) => this.#started(worker))]);
       if (!superseded()) this.#serve(generation, model);
     } catch (error) {
       for (const worker of workers) worker.kill();
@@ -127,10 +127,10 @@ export class Supervisor {
     if (old) this.reloads++;
     log.info(old ? "Reloaded" : "Ready", { setup_time: (Date.now() - generation.startedAt) / 1000 });
     this.#phase = "SERVING";
-    const kept = generation.workers.map((worker) => this.#keep(generation, worker));
+    const kept = this.#intakeOnly ? [] : generation.workers.map((worker) => this.#keep(generation, worker));
     this.#events.emit("health");
     void Promise.all(kept).then(([reason]) => {
-      if (this.#serving !== generation || this.#stopped) return;
+      if (!reason || this.#serving !== generation || this.#stopped) return;
       generation.error = reason;
       this.#setPhase("DEFUNCT");
     });
@@ -173,10 +173,19 @@ export class Supervisor {
       const { startedAt } = worker;
       this.#events.emit("setup", { worker: index, startedAt, completedAt: Date.now(), error: error?.message });
     };
-    worker.ready.then(() => finished(), finished);
+    this.#started(worker).then(() => finished(), finished);
     this.#alive.add(worker);
     void worker.ended.then(() => this.#alive.delete(worker));
     return worker;
+  }
+
+  /** A replica with no workers takes requests for its fleet. One process reads the model's schema, and exits. */
+  get #intakeOnly(): boolean {
+    return this.#site.settings.workers === 0;
+  }
+
+  #started(worker: Worker): Promise<unknown> {
+    return this.#intakeOnly ? worker.loaded : worker.ready;
   }
 
   #setPhase(phase: "STARTING" | "SETUP_FAILED" | "DEFUNCT"): void {

@@ -63,7 +63,8 @@ export class Worker {
   #forced = false;
 
   constructor(site: Site, index: number, warden: Warden) {
-    const { predict, train, mode, concurrency, describe, maxLogBytes } = site.settings;
+    const { predict, train, mode, concurrency, workers, maxLogBytes } = site.settings;
+    const describe = site.settings.describe || workers === 0;
     this.index = index;
     this.#setupLogs = new LogBuffer(maxLogBytes);
     this.#process = launch(site, index);
