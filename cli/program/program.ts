@@ -1,6 +1,7 @@
 // Everything that `cog --help` loads. Definitions import only commander; each action imports its own file.
 import { Command, Option } from "commander";
 import { VERSION } from "../../runtime/version.ts";
+import { addDeployCommands } from "./deploy-commands.ts";
 import { addImageCommands } from "./image-commands.ts";
 import { addModelCommands } from "./model-commands.ts";
 import { addPlaygroundCommands } from "./playground-commands.ts";
@@ -25,6 +26,7 @@ export function createProgram(): Command {
   addPlaygroundCommands(program);
   addWorkerCommands(program);
   addImageCommands(program);
+  addDeployCommands(program);
 
   for (const command of [program, ...program.commands]) addGlobalOptions(command);
   return program.hook("preAction", (_, command) => {

@@ -1,0 +1,29 @@
+import { type Command, InvalidArgumentError, Option } from "commander";
+
+function positive(text: string): number {
+  if (/^[1-9]\d*$/.test(text) && Number(text) <= 65_535) return Number(text);
+  throw new InvalidArgumentError("Give a number from 1 to 65535.");
+}
+
+export function addDeployCommands(program: Command): void {
+  program
+    .command("deploy")
+    .description("print manifests that run the built image as a fleet, with its Redis")
+    .argument("[image]", "the image (default: the project's)")
+    .addOption(
+      new Option("--target <kind>", "what to print for").choices(["compose", "kubernetes"]).makeOptionMandatory(),
+    )
+    .option("-f, --file <path>", "the config file (default: the image's own, else the nearest cog.yaml)")
+    .option("--name <name>", "the name of the service (default: the image's)")
+    .option(
+      "--replicas <count>",
+      "how many to run with Compose (2), or the most to scale to on Kubernetes (8)",
+      positive,
+    )
+    .option("-p, --port <port>", "the first port to publish, or the Service's port", positive, 5000)
+    .addHelpText(
+      "after",
+      "\nExample:\n  cog deploy --target compose > compose.yaml\n  cog deploy registry.example.com/team/model:v1 --target kubernetes",
+    )
+    .action(async (image, flags) => (await import("../commands/deploy.ts")).deploy(image, flags));
+}
