@@ -130,6 +130,21 @@ describe.skipIf(!hasCommand("redis-server")).concurrent("replicas that share a R
     expect(await fleet.redis.cli("KEYS", "*:events:*")).toBe("");
   });
 
+  test("spend the 25 commands on a prediction that the manual says", async (context) => {
+    const { expect } = context;
+    const fleet = await startFleet(context);
+    const a = await fleet.replica("a", {}, { cwd: "examples/hello" });
+    const count = 200;
+    await fleet.redis.cli("CONFIG", "RESETSTAT");
+    for (let n = 0; n < count; n++) expect((await a.predict()).status).toBe("succeeded");
+    const stats = await fleet.redis.cli("INFO", "commandstats");
+    const total = [...stats.matchAll(/:calls=(\d+)/g)].reduce((sum, [, calls]) => sum + Number(calls), 0);
+    // Upkeep goes by the second, and each second has one ping.
+    const seconds = Number(/cmdstat_ping:calls=(\d+)/.exec(stats)?.[1] ?? 0) + 1;
+    expect(total).toBeGreaterThanOrEqual(25 * count);
+    expect(total).toBeLessThan(25 * count + 40 * seconds);
+  });
+
   test("bound the logs that they pass on", async (context) => {
     const { expect } = context;
     const fleet = await startFleet(context);

@@ -4,6 +4,7 @@ import { messageOf, StartupError } from "../../errors.ts";
 
 const MAX_RECONNECT_MS = 250;
 const MIN_SILENCE_MS = 2000;
+const CLOSED = "the connection was closed";
 
 export interface RedisSite {
   url: string;
@@ -57,7 +58,7 @@ export class Connection {
       this.#error = error;
     });
     this.redis.on("ready", () => {
-      this.#error = "the connection was closed";
+      this.#error = CLOSED;
     });
   }
 
@@ -92,7 +93,7 @@ export class Connection {
       return `${redis} is not trusted (${message}). Name its authority's certificate in NODE_EXTRA_CA_CERTS`;
     if (message.startsWith("OOM")) return `${redis} is full. Raise its maxmemory, or lower COG_RETENTION_BYTES`;
     if (message.includes("Error compiling script")) return `${redis} is too old. Use Redis 7 or later`;
-    return `${redis}: ${message}`;
+    return `${redis}: ${/enableOfflineQueue|maxRetriesPerRequest/.test(message) ? CLOSED : message}`;
   }
 
   close(): void {
