@@ -50,6 +50,7 @@ const onOff: Kind<boolean> = {
   expected: "true or false",
   parse: (value) => (/^(1|true|yes|on)$/i.test(value) ? true : /^(0|false|no|off)$/i.test(value) ? false : undefined),
 };
+const unlessOff: Kind<boolean> = { ...onOff, parse: (value) => onOff.parse(value) ?? true };
 const seconds: Kind<number> = {
   expected: "a number of seconds, such as 30 or 0.5",
   parse: (value) => (/^\d*\.?\d+$/.test(value) ? Number(value) * 1000 : undefined),
@@ -143,7 +144,7 @@ export function resolveSettings(argv: string[], env: NodeJS.ProcessEnv) {
 
     host: (get("COG_HOST", text, "host") ?? "0.0.0.0").replace(/^\[(.*)\]$/, "$1"),
     port: get("PORT", count(0, 65535), "port") ?? 5000,
-    awaitExplicitShutdown: get("COG_AWAIT_EXPLICIT_SHUTDOWN", onOff, "await-explicit-shutdown") ?? false,
+    awaitExplicitShutdown: get("COG_AWAIT_EXPLICIT_SHUTDOWN", unlessOff, "await-explicit-shutdown") ?? false,
     shutdownTimeoutMs: get("COG_SHUTDOWN_TIMEOUT", timer) ?? 300_000,
     readinessFile: get("COG_READINESS_FILE", text) ?? (env.KUBERNETES_SERVICE_HOST ? "/var/run/cog/ready" : undefined),
 

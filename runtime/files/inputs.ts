@@ -60,7 +60,7 @@ async function download(url: string, path: string, cancel: AbortSignal, { settin
 
   try {
     await withRetries(signal, async () => {
-      const { response } = await http.request(url, { method: "GET", headers: { accept: "*/*" }, signal });
+      const { response } = await http.request(url, { method: "GET", signal });
       if (Number(response.headers["content-length"]) > maxDownloadBytes) response.destroy(tooLarge());
       const file = createWriteStream(path, { highWaterMark: 1024 * 1024 });
       if (response.headers["content-encoding"] !== "gzip") return pipeline(response, limited, file);

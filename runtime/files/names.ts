@@ -20,7 +20,7 @@ const USUAL_EXTENSIONS: Record<string, string> = {
 };
 
 export function mediaTypeOf(name: string): string {
-  return mime.getType(name) ?? "application/octet-stream";
+  return mime.getType(name)?.replace("x-flac", "flac") ?? "application/octet-stream";
 }
 
 /** The name of the file in a data URL. */

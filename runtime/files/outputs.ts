@@ -65,7 +65,7 @@ export class OutputFiles {
       const { response, url } = await withRetries(this.#signal, () =>
         this.#transfers.http.request(target.href, {
           method: "PUT",
-          headers: { "content-type": type, "content-length": size, "x-prediction-id": id },
+          headers: { "content-type": type, "content-length": size, "x-prediction-id": encodeURI(id) },
           body: () => createReadStream(path, { highWaterMark: 256 * 1024 }),
           signal: this.#signal,
         }),

@@ -27,7 +27,13 @@ export function asRefusal(error: unknown): Refusal {
 /** Cog's error body, plus `error_id`. */
 export function refusalReply(refusal: Refusal): Response {
   const { id, message, detail, status } = refusal;
-  const body = detail ? { detail, error: message, error_id: id } : { status: "failed", error: message, error_id: id };
+  // Cog says "failed" when it turns a prediction away. On a 404, that would read as the prediction's own status.
+  const body = {
+    status: [409, 429, 503].includes(status) ? "failed" : undefined,
+    detail,
+    error: message,
+    error_id: id,
+  };
   return jsonText(JSON.stringify(body), status, refusalHeaders(refusal));
 }
 

@@ -2,7 +2,7 @@ import type { Hono } from "hono";
 import { Refusal } from "../errors.ts";
 import type { Runtime } from "../runtime.ts";
 import type { Shutdown } from "../shutdown.ts";
-import { VERSION } from "../version.ts";
+import { COG_VERSION, VERSION } from "../version.ts";
 import type { Access } from "./access.ts";
 import { type Env, jsonText } from "./replies.ts";
 
@@ -22,7 +22,7 @@ async function health({ supervisor, service }: Runtime, detailed: boolean): Prom
     setup,
     reload,
     reloads: supervisor.reloads || undefined,
-    version: { cogwheel: VERSION, node: process.versions.node, ...supervisor.model?.versions },
+    version: { cogwheel: VERSION, coglet: COG_VERSION, node: process.versions.node, ...supervisor.model?.versions },
     capacity: {
       slots: supervisor.pool.total * (supervisor.model?.batch?.max_size ?? 1),
       queue_size: service.queueSize,
@@ -37,7 +37,7 @@ export function addServerRoutes(app: Hono<Env>, runtime: Runtime, access: Access
 
   app.get("/", (call) =>
     call.json({
-      cog_version: VERSION,
+      cog_version: COG_VERSION,
       docs_url: settings.playground ? "/playground" : "/openapi.json",
       openapi_url: "/openapi.json",
       shutdown_url: "/shutdown",

@@ -52,6 +52,7 @@ export class HttpClient {
     let url = new URL(target);
     const headers: Record<string, string | number> = {
       "user-agent": this.#settings.userAgent ?? `cogwheel/${VERSION}`,
+      accept: "*/*",
       ...outgoing.headers,
     };
     for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {

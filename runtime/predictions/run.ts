@@ -27,6 +27,8 @@ interface Item {
   answer?: Outcome;
   /** What it ends with because it was stopped. */
   stopped?: Outcome;
+  /** It was asked to stop, and the worker's answer decides: a model may catch a cancel and return what it has. */
+  canceling?: boolean;
   abort?: AbortController;
 }
 
@@ -84,12 +86,16 @@ export class Run implements Occupant {
   stop(prediction: Prediction, outcome: Outcome): void {
     const item = this.#items.find((candidate) => candidate.prediction === prediction);
     if (!item || item.stopped) return;
-    item.stopped = outcome;
-    item.abort?.abort();
-    item.output.abort();
+    if (outcome.status === "canceled" && this.#phase === "running" && !this.#batch) item.canceling = true;
+    else {
+      item.stopped = outcome;
+      item.abort?.abort();
+      item.output.abort();
+    }
     // The rest of a batch goes on without it.
     if (this.#phase !== "running" || this.#batch) this.#parts.recorder.finish(prediction, outcome);
-    if (this.#phase !== "running" || !this.#items.every(({ stopped }) => stopped)) return;
+    if (this.#phase !== "running" || this.#escalation || !this.#items.every((each) => each.stopped || each.canceling))
+      return;
     const { worker, index } = this.#slot;
     worker.cancel(index, this.#number);
     this.#escalation = setTimeout(() => worker.kill(), this.#parts.settings.cancelGraceMs);
@@ -128,6 +134,7 @@ export class Run implements Occupant {
         );
         break;
       case "Cancelled":
+        for (const { output } of this.#items) output.abort();
         this.#answer(undefined, CANCELED);
         break;
       case "Idle":
@@ -151,6 +158,7 @@ export class Run implements Occupant {
     this.#leaveWorker();
     this.#endLogs();
     for (const item of this.#items) {
+      if (item.canceling) this.stop(item.prediction, CANCELED);
       const own = item.prediction.logs + (this.#slot.worker.slots > 1 ? lastOutput : "");
       const last = own.slice(-2000).trimEnd().split("\n").slice(-20).join("\n");
       const hint = /out of memory|bad_alloc|MemoryError/i.test(own) && !how.includes("memory") ? ", out of memory" : "";

@@ -13,7 +13,7 @@ import type { Accepted, Queue } from "./queue.ts";
 
 /** The queue of a batched model or of a fleet, neither of which could work without one. */
 const IMPLIED_QUEUE_SIZE = 1024;
-const ID = /^(?! )[ -~]{1,128}(?<! )$/;
+const ID = /^[^\p{Cc}\p{Cs}]{1,128}$/u;
 
 export interface PredictionRequest
   extends Pick<Job, "method" | "context" | "webhook" | "uploadUrl" | "trace" | "meta"> {
@@ -77,7 +77,7 @@ export class PredictionService {
     const { id, context, webhook, uploadUrl, trace, meta } = request;
     // Dots alone would name another folder in an upload URL.
     if (id !== undefined && (!ID.test(id) || id === "." || id === "..")) {
-      throw Refusal.field("id", "must be 1 to 128 printable ASCII characters");
+      throw Refusal.field("id", "must be 1 to 128 characters, with no control characters");
     }
     if (!schema) throw unavailable;
     const method = schema.resolve(request.method, settings.mode);

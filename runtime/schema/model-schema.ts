@@ -32,6 +32,7 @@ export class MethodSchema {
   readonly files: Rewriter | undefined;
   readonly #secrets: Rewriter | undefined;
   readonly #validate: ReturnType<typeof inputValidator>;
+  readonly #optionalFiles: string[];
   readonly #fields: { name: string; key: string; schema: JsonSchema }[];
 
   constructor(document: OpenApiDocument, name: InputName) {
@@ -45,10 +46,16 @@ export class MethodSchema {
       key: `${JSON.stringify(name)}:`,
       schema,
     }));
+    this.#optionalFiles = this.#fields.flatMap(({ name, schema }) =>
+      isFile(schema) && !this.input.required?.includes(name) ? name : [],
+    );
   }
 
   /** Validates `value`, and rebuilds its `text` without the inputs that the model does not have. */
   admit(value: unknown, text: string): AdmittedInput {
+    // Forms and scripts send an empty string for "no file".
+    const values = value as Record<string, unknown>;
+    for (const name of this.#optionalFiles) if (values[name] === "") delete values[name];
     const problems = this.#validate(value);
     if (problems.length > 0) {
       throw new Refusal(
@@ -60,7 +67,7 @@ export class MethodSchema {
     const given = members(text);
     let known = "";
     for (const { name, key, schema } of this.#fields) {
-      const field = given.get(name);
+      const field = Object.hasOwn(values, name) ? given.get(name) : undefined;
       // To an input that cannot be null, null says the same as leaving it out.
       if (field === undefined || (field === "null" && !schema.nullable && !schema["x-cog-any"])) continue;
       known += `${known ? "," : ""}${key}${oneLine(field)}`;

@@ -208,6 +208,6 @@ function report({ workers, startedAt, completedAt, error }: Generation): SetupRe
     status: error ? "failed" : completedAt ? "succeeded" : "starting",
     started_at: timestamp(startedAt),
     completed_at: completedAt ? timestamp(completedAt) : undefined,
-    logs: (error ? `${logs}${logs && !logs.endsWith("\n") ? "\n" : ""}${error}\n` : logs) || undefined,
+    logs: error ? `${logs}${logs && !logs.endsWith("\n") ? "\n" : ""}${error}\n` : logs,
   };
 }

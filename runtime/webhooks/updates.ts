@@ -28,7 +28,9 @@ export class Updates {
     if (type === "start" && events.includes("start")) this.#send();
     if ((type === "output" && events.includes("output")) || (type === "log" && events.includes("logs"))) this.#update();
     // With no final webhook to carry it, the last of the output must still go out.
-    if (type === "end" && this.#behind && this.#prediction.result && !events.includes("completed")) this.#send();
+    const { result, outcome } = this.#prediction;
+    const returned = outcome?.status === "succeeded" && outcome.output !== undefined && events.includes("output");
+    if (type === "end" && result && (this.#behind || returned) && !events.includes("completed")) this.#send();
   }
 
   #update(): void {

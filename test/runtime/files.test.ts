@@ -107,6 +107,10 @@ describe("file inputs", () => {
   });
 });
 
+test("an empty string for an optional file means no file", async () => {
+  expect((await (await toolbox("optional_file")).predict({ file: "" })).output).toBe(true);
+});
+
 describe("file outputs", () => {
   test("are data URLs, and the model's temporary files are removed", async () => {
     const TMPDIR = tempFolder();

@@ -130,6 +130,12 @@ describe("predictions", () => {
     expect((await server.predict()).status).toBe("succeeded");
   });
 
+  test("a model that catches the cancel and returns has succeeded", async () => {
+    await server.begin("swallowed", { action: "swallow" });
+    await server.cancel("swallowed");
+    expect(await server.result("swallowed")).toMatchObject({ status: "succeeded", output: "partial" });
+  });
+
   test.each([
     ["POST", "canceled", "/predictions"],
     ["PUT", "succeeded", "/predictions/left-PUT"],
@@ -148,7 +154,7 @@ describe("predictions", () => {
   });
 
   test("an id is never a path", async () => {
-    const id = "../../etc/x y";
+    const id = "../../etc/x é";
     expect((await server.predict({}, { id })).id).toBe(id);
     expect((await server.get(encodeURIComponent(id))).status).toBe("succeeded");
   });

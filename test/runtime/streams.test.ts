@@ -132,6 +132,12 @@ describe("webhooks", () => {
     await expect.poll(() => hooks.requests.at(-1)?.json.output).toHaveLength(50);
   });
 
+  test("without the final webhook, a returned value counts as output", async () => {
+    const hooks = await mock();
+    await (await toolbox()).predict({ text: "done" }, { webhook: hooks.url, webhook_events_filter: ["output"] });
+    await expect.poll(() => hooks.requests.map(({ json }) => json.output)).toEqual(["done"]);
+  });
+
   test("a receiver that never answers holds no slot, few connections, and no one else's webhooks", async () => {
     const own = await toolbox("tokens");
     const [silent, healthy] = [await mock(() => {}), await mock()];
