@@ -1,4 +1,5 @@
-import { mkdir } from "node:fs/promises";
+import { statSync } from "node:fs";
+import { mkdir, rm } from "node:fs/promises";
 import { dirname, extname, join, relative, resolve } from "node:path";
 import type { OpenApiDocument } from "../../runtime/schema/components.ts";
 import { ApiError, type Health, PredictionError } from "../../sdk/client/index.ts";
@@ -25,7 +26,8 @@ interface BatchFlags extends SessionFlags, RowOptions {
 export async function batch(inputs: string, image: string | undefined, flags: BatchFlags): Promise<void> {
   const source = await openRows(inputs, flags.encoding);
   const output = flags.output ?? `${withoutExtension(inputs)}.results.jsonl`;
-  if (resolve(output) === resolve(inputs) || /\.[ct]sv$/i.test(output)) {
+  const isSpecial = statSync(output, { throwIfNoEntry: false })?.isFile() === false;
+  if (isSpecial || resolve(output) === resolve(inputs) || /\.[ct]sv$/i.test(output)) {
     throw new UserError(`The results cannot go to ${output}.`, { fix: "Give -o a new .jsonl file." });
   }
   await mkdir(dirname(output), { recursive: true });
@@ -35,16 +37,18 @@ export async function batch(inputs: string, image: string | undefined, flags: Ba
   try {
     const results = await ResultsFile.open(output, source, flags.retryFailed ?? false);
     const { counts } = results;
+    if (counts.rows === 0) throw new UserError(`${inputs} has no rows.`);
     const settled = counts.succeeded + counts.failed;
     if (settled > 0) note(`Resuming: ${output} already has ${settled} of ${counts.rows} rows.`);
     try {
       if (settled < counts.rows) await runRows({ source, results, output, image, flags });
     } finally {
       await results.close();
-      if (counts.succeeded + counts.failed > 0 || counts.rows === 0) note(summary(counts, output));
+      if (counts.succeeded + counts.failed > 0) note(summary(counts, output));
     }
     if (counts.failed > 0) process.exitCode = 1;
   } finally {
+    if (statSync(output, { throwIfNoEntry: false })?.size === 0) await rm(output);
     await release();
   }
 }

@@ -6,7 +6,7 @@ import { note } from "../config/notices.ts";
 import { UserError } from "../errors.ts";
 import { contextOf, type Session, type SessionFlags, withSession } from "../model/session.ts";
 import { type Input, readInputs, takesFiles } from "../predict/inputs.ts";
-import { destinationOf, writeJsonResult, writeOutput } from "../predict/result.ts";
+import { destinationOf, writeJsonResult, writeOutput, writeTrainingOutput } from "../predict/result.ts";
 import { ModelSchema } from "../schema/model-schema.ts";
 
 interface PredictFlags extends SessionFlags {
@@ -51,8 +51,8 @@ export async function predict(method: Method, image: string | undefined, flags: 
       if (flags.json !== undefined) await writeJsonResult(prediction, schema.output, destination, session.client);
       if (prediction.status !== "succeeded")
         throw new UserError(prediction.error || `The run was ${prediction.status}.`);
-      if (flags.json === undefined && !live)
-        await writeOutput(prediction.output, schema.output, destination, session.client);
+      const write = method === "train" ? writeTrainingOutput : writeOutput;
+      if (flags.json === undefined && !live) await write(prediction.output, schema.output, destination, session.client);
     },
   );
 }

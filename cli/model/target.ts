@@ -37,7 +37,7 @@ export async function findTarget(image: string | undefined, flags: StartFlags, m
   if (local && flags.gpus) warn("--local does not apply --gpus. To choose GPUs, set CUDA_VISIBLE_DEVICES.");
   // Editor types and the cache are conveniences: a project that is read-only still runs.
   await writeEditorTypes(project.root, project.language).catch(() => {});
-  const cache = new SchemaCache(project, [local, flags.env]);
+  const cache = new SchemaCache(project, flags.env);
   return {
     method: method ?? (project.config.predict ? "predict" : "train"),
     knownSchema: () => cache.read(),

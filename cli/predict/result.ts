@@ -2,10 +2,12 @@ import { accessSync, constants, existsSync, statSync } from "node:fs";
 import { mkdir, writeFile } from "node:fs/promises";
 import { dirname, extname, join } from "node:path";
 import type { JsonSchema } from "../../runtime/protocol/messages.ts";
+import { isFile } from "../../runtime/schema/components.ts";
 import type { Client, Prediction } from "../../sdk/client/index.ts";
 import { stringifyJson } from "../../sdk/client/json.ts";
 import { note } from "../config/notices.ts";
 import { UserError } from "../errors.ts";
+import { isRecord } from "./json-object.ts";
 import { saveFiles } from "./output-files.ts";
 
 export interface Destination {
@@ -46,11 +48,19 @@ function checkWritable(path: string): void {
 export async function writeOutput(output: unknown, schema: JsonSchema, to: Destination, client: Client) {
   if (output == null) return note("No output generated");
   const onlyFiles = [output].flat().every((item) => typeof item === "string");
-  // When an object holds files, -o names its JSON.
   const saved = await saveAndTell(output, schema, { ...to, extension: onlyFiles ? to.extension : undefined }, client);
   if (onlyFiles && saved.paths.length > 0 && saved.paths.length === [output].flat().length) return;
-  if (typeof saved.output === "string") await writeText(saved.output, ".txt", to);
-  else await writeText(stringifyJson(saved.output, 2), ".json", to);
+  if (typeof saved.output === "string") return writeText(saved.output, ".txt", to);
+  // Beside files, the -o of result.png means result.json for the object that held them.
+  await writeText(stringifyJson(saved.output, 2), ".json", saved.paths.length > 0 ? { ...to, extension: ".json" } : to);
+}
+
+/** A trainer returns `{ weights }` by custom, and `-o` then names that file. */
+export async function writeTrainingOutput(output: unknown, schema: JsonSchema, to: Destination, client: Client) {
+  const [name, ...others] = isRecord(output) ? Object.keys(output) : [];
+  const member = name && others.length === 0 && schema.properties?.[name];
+  if (!member || !isFile(member)) return writeOutput(output, schema, to, client);
+  return writeOutput(Object.values(output as object)[0], member, to, client);
 }
 
 /** The result as `--json` gives it. */
@@ -60,7 +70,7 @@ export async function writeJsonResult(prediction: Prediction, schema: JsonSchema
   await writeText(stringifyJson({ status, output, error: error ?? "", metrics }, 2), ".json", to);
 }
 
-export async function saveAndTell(output: unknown, schema: JsonSchema, to: Destination, client: Client) {
+async function saveAndTell(output: unknown, schema: JsonSchema, to: Destination, client: Client) {
   const saved = await saveFiles(output, schema, to, client);
   for (const path of saved.paths) note(`Written output to: ${path}`);
   return saved;

@@ -32,7 +32,7 @@ export function addModelCommands(program: Command): void {
     .argument("<inputs>", "a JSON object per line, or a CSV file with a column per input")
     .option("-o, --output <file>", "the results, as JSONL (default: <inputs>.results.jsonl)")
     .option("--concurrency <rows>", "rows in flight (default: as many as the model can take)", integer(1))
-    .option("--keep <names>", "columns or keys that are not inputs, such as id,label, to copy to the results")
+    .option("--keep <names>", "columns or keys that are no inputs, such as id,label, however like one they look")
     .option("--retry-failed", "when resuming, run again the rows that the model failed")
     .option("--encoding <name>", "for a file that is not Unicode, such as windows-1252")
     .addOption(new Option("--decimal <mark>", "how a CSV file writes numbers").choices(["point", "comma"]));

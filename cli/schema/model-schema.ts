@@ -33,9 +33,8 @@ export class ModelSchema {
     const schema = this.inputs.get(name);
     if (schema || !this.known) return schema ?? {};
     const names = [...this.inputs.keys()];
-    const nearest = closest(name.toLowerCase(), names);
-    const isNear = nearest && distance(name.toLowerCase(), nearest.toLowerCase()) <= Math.max(2, name.length / 2);
-    throw new UserError(`The model has no input "${name}".${isNear ? ` Did you mean "${nearest}"?` : ""}`, {
+    const nearest = nearestName(name, names);
+    throw new UserError(`The model has no input "${name}".${nearest ? ` Did you mean "${nearest}"?` : ""}`, {
       fix: names.length > 0 ? `Its inputs are: ${names.join(", ")}.` : "It takes no inputs.",
     });
   }
@@ -49,6 +48,12 @@ export class ModelSchema {
     });
     if (problems.length > 0) throw new UserError(problems.join("\n"));
   }
+}
+
+/** The name that this one may be a slip for. */
+export function nearestName(name: string, names: string[]): string | undefined {
+  const nearest = closest(name.toLowerCase(), names);
+  return nearest && distance(name.toLowerCase(), nearest.toLowerCase()) <= name.length / 2 ? nearest : undefined;
 }
 
 export function missingMethod(method: Method): UserError {
