@@ -69,7 +69,7 @@ async function announce(url: string, signal: AbortSignal, watching = false): Pro
   await readiness.listening();
   note(`Serving at ${url}`);
   // Whether there is a playground may be settled anywhere, an image's own environment included.
-  const page = await patientFetch(`${url}/playground`, { method: "HEAD", headers: {}, signal });
+  const page = await patientFetch(`${url}/playground`, { method: "HEAD", signal });
   await page.body?.cancel();
   if (page.status !== 404) note(`Playground: ${url}/playground`);
   try {

@@ -10,7 +10,7 @@ export interface TransportOptions extends RetryOptions {
   headers?: Record<string, string>;
   /** Read `1.0` and very large integers as ExactNumber. By default they are a number and a bigint. */
   exactNumbers?: boolean;
-  fetch?: (url: string, init: Call & { headers: Record<string, string> }) => Promise<Response>;
+  fetch?: (url: string, init: Call) => Promise<Response>;
 }
 
 export interface Call {

@@ -139,9 +139,9 @@ describe("retries", () => {
   test("a broken stream goes on where it was", async () => {
     const { gate, open } = newGate();
     const client = connect({ url: await breakingProxy("event: output", true), fetch: openOnResume });
-    async function openOnResume(url: string, init: { headers: Record<string, string> }) {
+    async function openOnResume(url: string, init: { headers?: Record<string, string> }) {
       const response = await fetch(url, init);
-      if (init.headers["last-event-id"]) open();
+      if (init.headers?.["last-event-id"]) open();
       return response;
     }
     expect(await chunksOf(client.stream({ text: "resumed", gate }))).toEqual(["resumed", 0]);
