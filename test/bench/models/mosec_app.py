@@ -1,0 +1,28 @@
+import os
+
+from mosec import Server, Worker
+
+
+class Noop(Worker):
+    def forward(self, data):
+        return {"output": f"hello {data['name']}"}
+
+
+class Batched(Worker):
+    def __init__(self):
+        from minilm import Embedder
+
+        super().__init__()
+        self.embed = Embedder()
+
+    def forward(self, data):
+        return [{"output": output} for output in self.embed([each["tokens"] for each in data])]
+
+
+if __name__ == "__main__":
+    server = Server()
+    if os.environ["MODEL"] == "batched":
+        server.append_worker(Batched, max_batch_size=32, max_wait_time=10)
+    else:
+        server.append_worker(Noop)
+    server.run()
