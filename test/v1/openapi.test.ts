@@ -1,5 +1,6 @@
 import { Validator } from "@seriousme/openapi-schema-validator";
 import { expect, test } from "vitest";
+import { RuntimeEvents } from "../../runtime/events.ts";
 import { Access } from "../../runtime/http/access.ts";
 import { mainRouter } from "../../runtime/http/app.ts";
 import { openApiText } from "../../runtime/schema/openapi.ts";
@@ -16,8 +17,8 @@ test.each([{}, { COG_OPENAI: "{}", COG_API_KEYS: "key" }, { COG_PLAYGROUND: "fal
     const document = JSON.parse(openApiText(JSON.stringify({ predict: signature }), settings));
     expect(await new Validator().validate(document)).toEqual({ valid: true });
 
-    // Listing the routes calls none of them, so the settings are all of the runtime that is needed.
-    const runtime: any = { settings };
+    // Listing the routes calls none of them, so little of the runtime is needed.
+    const runtime: any = { settings, supervisor: {}, events: new RuntimeEvents() };
     const routers = [mainRouter(runtime, new Access(settings), {} as any), v1Router(runtime)];
     const served = routers.flatMap(({ routes }) => routes.map(({ method, path }) => route(method, path)));
     const operations = Object.entries<any>(document.paths).flatMap(([path, verbs]) =>
