@@ -77,7 +77,7 @@ export class FleetQueue implements Queue {
 
   find(id: string): Promise<Prediction | undefined> {
     // A replica that takes nothing new answers a repeated request this way, and that caller counts as joined.
-    return this.#mirrors.find(id, this.#taking ? "once" : "join");
+    return this.#mirrors.find(id, this.#accepting ? "once" : "join");
   }
 
   peek(id: string): Prediction | undefined {
@@ -105,7 +105,7 @@ export class FleetQueue implements Queue {
 
   async withdraw(prediction: Prediction, refusal: Refusal): Promise<void> {
     const { id } = prediction;
-    if (await this.#parts.ledger.withdraw(id)) return prediction.refuse(refusal);
+    if (await this.#mirrors.withdraw(prediction, refusal)) return;
     await this.#mirrors.find(id);
     if (prediction.status !== "starting" || prediction.ended) return;
     prediction.acknowledged = true;
@@ -127,7 +127,7 @@ export class FleetQueue implements Queue {
     for (const prediction of this.#mirrors.followed) void this.#dismiss(prediction);
   }
 
-  get #taking(): boolean {
+  get #accepting(): boolean {
     return this.#parts.supervisor.serving && !this.#draining;
   }
 
@@ -157,12 +157,13 @@ export class FleetQueue implements Queue {
   }
 
   #tick(): void {
-    const { ledger, supervisor } = this.#parts;
+    const { ledger, supervisor, settings } = this.#parts;
     if (this.#draining || supervisor.pool.total === 0) this.#runner.handBackWaiting();
     this.#mirrors.sweep();
     // Only a command finds out that a connection is dead.
     this.#inbox.redis.ping().catch(noop);
-    heartbeat(ledger, this.#runner, { slots: this.#slots, taking: this.#taking }).then(({ waiting, taking }) => {
+    const offer = { slots: this.#slots, taking: this.#accepting && settings.workers > 0 };
+    heartbeat(ledger, this.#runner, offer).then(({ waiting, taking }) => {
       this.depth = waiting;
       if (!this.#draining || taking > 0) return;
       // No replica is left to begin these, so waiting for them would only delay the stop.
@@ -173,11 +174,11 @@ export class FleetQueue implements Queue {
 
   /** Turns away a prediction's callers. One who cannot come back for it would send it again, so that one is withdrawn. */
   async #dismiss(prediction: Prediction): Promise<void> {
-    const { id, acknowledged } = prediction;
-    const withdrawn = await (!acknowledged && this.#parts.ledger.withdraw(id).catch(noop));
+    const stopping = (fate: string) =>
+      new Refusal("shutting_down", `This replica is stopping. ${prediction.id} ${fate}.`);
+    await (prediction.acknowledged || this.#mirrors.withdraw(prediction, stopping("was not run")).catch(noop));
     // Its caller did not leave by choice, so it must not be canceled for that.
     prediction.acknowledged = true;
-    const fate = withdrawn ? "was not run" : "goes on in the fleet";
-    prediction.refuse(new Refusal("shutting_down", `This replica is stopping. ${id} ${fate}.`));
+    prediction.refuse(stopping("goes on in the fleet"));
   }
 }

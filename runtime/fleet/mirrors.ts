@@ -18,6 +18,8 @@ interface Mirror {
   stale: boolean;
   reading: boolean;
   readAt: number;
+  /** What its callers are told if it turns out to be gone. */
+  farewell?: Refusal;
 }
 
 /** This replica's copies of the unfinished predictions that its callers ask about, wherever those run. */
@@ -81,6 +83,17 @@ export class Mirrors {
       if (following) mirror.followers--;
       following = false;
     };
+  }
+
+  /** Takes a prediction out of the queue, if it can be, and then turns its callers away with `refusal`. */
+  async withdraw(prediction: Prediction, refusal: Refusal): Promise<boolean> {
+    const mirror = this.#mirrors.get(prediction.id);
+    // A read may find it gone before this reply is handled.
+    if (mirror) mirror.farewell = refusal;
+    const withdrawn = await this.#ledger.withdraw(prediction.id);
+    if (withdrawn) prediction.refuse(refusal);
+    else if (mirror) mirror.farewell = undefined;
+    return withdrawn;
   }
 
   /** Acts on a message from one of the ledger's scripts. */
@@ -155,8 +168,10 @@ export class Mirrors {
     return mirror;
   }
 
-  #lose({ prediction }: Mirror): void {
+  #lose({ prediction, farewell }: Mirror): void {
     const why = "it was withdrawn from the queue, or Redis has lost its data";
-    prediction.refuse(new Refusal("storage_unavailable", `${prediction.id} is gone: ${why}. Send it again.`));
+    prediction.refuse(
+      farewell ?? new Refusal("storage_unavailable", `${prediction.id} is gone: ${why}. Send it again.`),
+    );
   }
 }

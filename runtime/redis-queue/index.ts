@@ -1,5 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { hostname } from "node:os";
+import { StartupError } from "../errors.ts";
 import { Connection } from "../ledger/redis/connection.ts";
 import { log } from "../log.ts";
 import type { Runtime } from "../runtime.ts";
@@ -31,6 +32,8 @@ export function serveRedisQueue(
   queue: NonNullable<Settings["redisQueue"]>,
 ): void {
   const { settings, supervisor, dispatcher, events } = runtime;
+  if (settings.workers === 0)
+    throw new StartupError("A queue's messages are taken only for a free slot. Set COG_WORKERS to 1 or more.");
   const site = { url: queue.url, variable: "the queue's Redis URL", leaseMs: settings.redisLeaseMs };
   const connection = new Connection(site);
   reportTrouble(connection);

@@ -1,9 +1,12 @@
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import type { TestContext } from "vitest";
+import { type TestContext, vi } from "vitest";
 import { mockServer } from "../support/mock-server.ts";
 import { type RedisOptions, startLink, startRedis } from "../support/redis.ts";
 import { type ServerOptions, startServer, type TestServer, tempFolder } from "../support/server.ts";
+
+// These tests mostly wait for leases, so they overlap, but each starts several processes.
+vi.setConfig({ maxConcurrency: 2, testTimeout: 120_000 });
 
 export const FIXTURES = "test/fixtures/fleet";
 export const STREAM = "cog:v1:{model}:queue";

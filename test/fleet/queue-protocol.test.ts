@@ -157,22 +157,20 @@ describe.skipIf(!hasCommand("redis-server")).concurrent("Cog's queue protocol", 
     expect(await queue.last("p")).toMatchObject({ status: "failed", error_id: "attempts_exhausted" });
   });
 
-  test("answers across a restart of Redis, a trimmed stream and a worker's stop, and passes traceparent on", async (context) => {
+  test("answers across a restart of Redis, a trimmed stream and a worker's stop, and continues a trace", async (context) => {
     const { expect } = context;
     const queue = await startQueue(context);
-    const receiver = await queue.receiver();
-    const a = await queue.worker("a");
+    const collector = await queue.receiver();
+    const otlp = { OTEL_EXPORTER_OTLP_ENDPOINT: collector.url, OTEL_EXPORTER_OTLP_PROTOCOL: "http/json" };
+    const a = await queue.worker("a", { OTEL_SERVICE_NAME: "worker", ...otlp });
     const traceparent = "00-0af7651916cd43dd8448eb211c80319c-b7ad6b7169203331-01";
-    await queue.send("p", { gates: ["p"] }, { traceparent, webhook: receiver.url });
+    await queue.send("p", { gates: ["p"] }, { traceparent });
     await expect.poll(() => queue.response("p")).toMatchObject({ output: ["p"] });
     await queue.redis.stop();
     queue.open("p");
     await expect.poll(a.log).toContain("Cannot write");
     await queue.redis.start();
     expect(await queue.last("p")).toMatchObject({ output: ["p", "a"] });
-    expect(receiver.requests[0]!.headers).toMatchObject({
-      traceparent: expect.stringContaining(traceparent.slice(0, 35)),
-    });
 
     await queue.send("q", { gates: ["q"] });
     await expect.poll(() => queue.response("q")).toMatchObject({ output: ["q"] });
@@ -183,6 +181,9 @@ describe.skipIf(!hasCommand("redis-server")).concurrent("Cog's queue protocol", 
     queue.open("q");
     expect(await exited).toBe(0);
     expect(await queue.response("q")).toMatchObject({ status: "succeeded" });
+    const [, traceId, parentSpanId] = traceparent.split("-");
+    const spans = collector.requests.flatMap(({ json }) => json.resourceSpans[0].scopeSpans[0].spans);
+    expect(spans).toContainEqual(expect.objectContaining({ name: "prediction", traceId, parentSpanId }));
   });
 
   test("feeds a fleet", async (context) => {

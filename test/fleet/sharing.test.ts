@@ -33,10 +33,14 @@ describe.skipIf(!hasCommand("redis-server")).concurrent("replicas that share a R
     await fleet.hold(a, "q");
     const [name] = fleet.runs("q");
     const other = name === "a" ? b : a;
+    const listed = (await other.request("GET", "/predictions")).body.results;
+    expect(listed).toMatchObject([
+      { id: "q", status: "processing" },
+      { id: "p", status: "succeeded" },
+    ]);
     expect((await other.request("POST", "/predictions/q/cancel")).status).toBe(200);
     expect(await other.result("q")).toMatchObject({ status: "canceled" });
     expect(fleet.stopped("q", name!)).toBe(true);
-    expect((await b.request("GET", "/predictions")).body.results.map(({ id }: any) => id)).toEqual(["q", "p"]);
   });
 
   test("run an id once, however many of them it is sent to, and leave only results behind", async (context) => {
