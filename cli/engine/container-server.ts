@@ -110,7 +110,7 @@ async function untilAnswering({ url, exited }: RunningServer, signal: AbortSigna
   });
   while (running) {
     // Node 20's own fetch never settles if its first connection is closed at once, as the engine closes these.
-    const reply = await patientFetch(`${url}/health-check`, { signal }).catch(() => undefined);
+    const reply = await patientFetch(`${url}/health-check`, { headers: {}, signal }).catch(() => undefined);
     if (reply) return reply.body?.cancel();
     await delay(25, undefined, { signal });
   }
