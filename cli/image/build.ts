@@ -20,6 +20,9 @@ import { cogBaseLabels, LABELS, projectLabels, revisionLabels } from "./labels.t
 import { type ImagePlan, planImage } from "./plan.ts";
 import { hashFiles } from "./staged-files.ts";
 
+/** Linux limits an argument to 128 KiB. A longer label goes in the Dockerfile, which the engine is far slower to read. */
+const MAX_LABEL_ARGUMENT_BYTES = 120_000;
+
 interface ReleaseOptions {
   tag: string;
   flags: BuildFlags;
@@ -50,8 +53,11 @@ export async function buildImage(engine: Engine, project: Project, options: Rele
       }
       labels[LABELS.pipFreeze] = project.language === "python" ? await pipFreeze(engine, draft, signal) : "";
 
-      // A schema can be too long for a command line. JSON has line breaks only between its tokens.
-      const text = `FROM ${draft}\n${schema ? label(LABELS.schema, schema.replace(/\n\s*/g, "")) : ""}\n`;
+      let text = `FROM ${draft}\n`;
+      // JSON has line breaks only between its tokens.
+      schema = schema?.replace(/\n\s*/g, "");
+      if (schema && Buffer.byteLength(schema) > MAX_LABEL_ARGUMENT_BYTES) text += label(LABELS.schema, schema);
+      else if (schema) labels[LABELS.schema] = schema;
       const empty = join(context, "empty");
       await mkdir(empty);
       const quietly: BuildFlags = { platform: flags.platform, timestamp: flags.timestamp, progress: "quiet" };

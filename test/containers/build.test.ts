@@ -137,7 +137,10 @@ describe.skipIf(!hasEngine())("cog build", { timeout: BUILD_TIMEOUT_MS }, () => 
   });
 
   test("base_image and --openapi-schema are used as given", async () => {
-    const schema = '{"components":{"schemas":{"Input":{"type":"object","required":["name"]}}}}';
+    // Longer than an argument of a command, or a line of a Dockerfile, may be.
+    const description = `日本語 "$HOME" \\ # ${"語".repeat(100)}`.repeat(450);
+    const Input = { type: "object", required: ["name"], description };
+    const schema = JSON.stringify({ components: { schemas: { Input } } });
     const cwd = scratch({ ...withBuild("  base_image: python:3.11-slim"), "schema.json": schema }, HELLO);
     const tag = temporaryTag();
     await cogOk(["build", "-t", tag, "--openapi-schema", "schema.json"], { cwd });

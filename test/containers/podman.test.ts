@@ -36,7 +36,7 @@ describe.skipIf(!canRun)("Podman", { timeout: BUILD_TIMEOUT_MS }, () => {
     expect(predicted.stdout).toBe("wheel: a b");
     const [{ Labels }] = JSON.parse((await execa("podman", ["image", "inspect", "model"], { env })).stdout);
     const { description } = JSON.parse(Labels["run.cog.openapi_schema"]).components.schemas.Input.properties.name;
-    expect(description).toBe('é "$HOME" \\ # '.repeat(12_000));
+    expect(description).toBe('é "$HOME" \\ # ');
 
     const ran = await cog(["exec", "sh", "-c", "head -1 /made; ls predict.py; exit 7"], { cwd, env });
     expect(ran).toMatchObject({ exitCode: 7, stdout: 'say "hi" to $USER \\o/\npredict.py' });
