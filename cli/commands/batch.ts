@@ -23,6 +23,9 @@ interface BatchFlags extends SessionFlags, RowOptions {
   encoding?: string;
 }
 
+/** Failures that say nothing about their row. */
+const SERVER_ENDED = ["shutting_down", "defunct"];
+
 export async function batch(inputs: string, image: string | undefined, flags: BatchFlags): Promise<void> {
   const source = await openRows(inputs, flags.encoding);
   const output = flags.output ?? `${withoutExtension(inputs)}.results.jsonl`;
@@ -81,7 +84,10 @@ async function runRows({ source, results, output, image, flags }: Batch): Promis
         return { status: "succeeded", input, output: saved.output, metrics: prediction.metrics };
       } catch (error) {
         signal.throwIfAborted();
-        if (error instanceof PredictionError) return { status: "failed", input, error: error.message };
+        if (error instanceof PredictionError) {
+          if (SERVER_ENDED.includes(error.prediction.error_id ?? "")) throw new UserError(error.message);
+          return { status: "failed", input, error: error.message };
+        }
         // Any other error would meet every row, so it ends the batch and leaves this row to the next run.
         const isRowsFault =
           error instanceof ApiError ? [400, 413, 422].includes(error.status) : error instanceof UserError;

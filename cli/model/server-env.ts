@@ -6,7 +6,7 @@ const NOT_FOR_SERVER =
 const FOR_SERVER = /^(COG_\w+|OTEL_\w+|LOG_FORMAT|NO_COLOR|WEBHOOK_AUTH_TOKEN)$/;
 
 /** A server started for one command must not join a fleet, or take over another server's ledger. */
-export const PRIVATE_SERVER = { COG_REDIS_URL: "", COG_STATE_DIR: "", COG_API_KEYS: "" };
+export const PRIVATE_SERVER = { COG_REDIS_URL: "", COG_REDIS_QUEUE: "", COG_STATE_DIR: "", COG_API_KEYS: "" };
 
 /** The runtime settings in the user's environment. They beat cog.yaml, in a container too. */
 export function ambientSettings(env: NodeJS.ProcessEnv = process.env): Record<string, string> {

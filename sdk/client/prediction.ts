@@ -6,6 +6,8 @@ export interface Prediction<Output = unknown> {
   input?: Record<string, unknown>;
   output?: Output | null;
   error?: string | null;
+  /** The server's stable name for a failure, such as `model_error`. */
+  error_id?: string;
   logs?: string;
   /** The model's own metrics, and `predict_time` in seconds. */
   metrics?: { predict_time?: number; [name: string]: unknown };

@@ -88,3 +88,13 @@ test("a server that dies ends the batch, and fails no row", async () => {
   expect(await command.ended).toMatchObject({ exitCode: 1, stderr: expect.stringContaining("server stopped") });
   expect(readdirSync(cwd).filter((name) => name.startsWith("out."))).toEqual([]);
 });
+
+test("a row that a server's shutdown cuts short is left for the next run", async () => {
+  const cwd = kinds({ "in.jsonl": jsonl({ text: "a" }, { text: "b", gate: "never" }) });
+  const server = await serve(cwd, [], { COG_SHUTDOWN_TIMEOUT: "0.1" });
+  const command = start([...args, "--url", server.url, "--concurrency", "1"], { cwd });
+  await server.printed(/working on b/);
+  server.ctrlC();
+  expect(await command.ended).toMatchObject({ exitCode: 1, stderr: expect.stringContaining("again for the other 1") });
+  expect(results(cwd)).toMatchObject([{ output: "a" }]);
+});
