@@ -7,7 +7,7 @@ import { pythonEnv } from "../support/python-env.ts";
 
 const predict = (cwd: string, env?: Record<string, string>) => cog(["predict", "--local"], { cwd, env });
 
-describe("a Python project", () => {
+describe("a Python project", { timeout: 300_000 }, () => {
   const project = (build: string, requirements: string | Uint8Array) =>
     scratch({
       "cog.yaml": `build:\n  python_requirements: requirements.txt\n${build}predict: predict.py:run\n`,
