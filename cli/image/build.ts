@@ -85,6 +85,7 @@ export async function buildDevelopmentImage(
   const digest = await hashFiles({ ...plan.files, inputs: JSON.stringify([text, labels, flags.platform, base?.Id]) });
 
   const existing = await inspectImage(engine, tag);
+  signal.throwIfAborted();
   if (existing?.Config.Labels?.[LABELS.inputsDigest] === digest && flags.cache !== false) return existing;
   note(`Building the model's environment as ${tag}`);
   labels[LABELS.inputsDigest] = digest;

@@ -63,13 +63,13 @@ async function installer(root: string, { packageManager = "" }: Manifest, warn: 
   const find = (...names: string[]) => names.find((name) => existsSync(join(root, name)));
   const lock = find("npm-shrinkwrap.json", "package-lock.json", "pnpm-lock.yaml", "yarn.lock", "bun.lock", "bun.lockb");
   if (lock?.endsWith(".json")) return { lock, command: `npm ci ${NPM_FLAGS}` };
+  // These two keep to the lock file, but are not told to insist on it: it may still name cogwheel.
   if (lock === "pnpm-lock.yaml") {
     const pnpm = /^pnpm@[\d.]+/.exec(packageManager)?.[0] ?? "pnpm@10";
     return { lock, command: `npx --yes ${pnpm} install --prod --no-frozen-lockfile --store-dir /tmp/npm/store` };
   }
-  // npm takes its versions from a yarn.lock of Yarn 1.
   if (lock === "yarn.lock" && (await readText(join(root, lock))).includes("yarn lockfile v1")) {
-    return { lock, command: `npm install ${NPM_FLAGS}` };
+    return { lock, command: "npx --yes yarn@1 install --production --pure-lockfile --cache-folder /tmp/npm/yarn" };
   }
   if (lock) warn(`This ${lock} cannot be used, so versions are not locked. Run \`npm install --package-lock-only\`.`);
   return { command: `npm install ${NPM_FLAGS}` };

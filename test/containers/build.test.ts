@@ -1,4 +1,4 @@
-import { readFileSync, truncateSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { execa } from "execa";
 import { describe, expect, test } from "vitest";
@@ -134,6 +134,15 @@ describe.skipIf(!hasEngine())("cog build", { timeout: BUILD_TIMEOUT_MS }, () => 
     const { exitCode, stderr } = await cog(["build", "-t", temporaryTag(), "--progress", "quiet"], { cwd });
     expect(exitCode).toBe(1);
     expect(stderr).toMatch(/wget: not found.*The build failed.\nAdd wget to/s);
+  });
+
+  test("a signal ends the build, and leaves nothing in the project", async () => {
+    const cwd = scratch(withBuild("  run: [sleep 600]"), HELLO);
+    const building = cog(["build", "-t", temporaryTag()], { cwd });
+    for await (const line of building.iterable({ from: "stderr" }))
+      if (`${line}`.includes("RUN sleep")) building.kill("SIGTERM");
+    expect((await building).exitCode).toBe(143);
+    expect(readdirSync(cwd)).toEqual(["cog.yaml", "predict.py"]);
   });
 
   test("base_image and --openapi-schema are used as given", async () => {
