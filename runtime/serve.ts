@@ -35,7 +35,8 @@ export async function serve(foundation: Foundation): Promise<Shutdown> {
   if (settings.watch) await (await import("./supervisor/watch.ts")).watchSource(process.cwd(), () => supervisor.load());
 
   const server = await listen(createApp(runtime, shutdown), settings);
-  shutdown.beforeExit(() => server.close());
+  shutdown.waitFor(server.flushed);
+  shutdown.beforeExit(server.close);
   log.info("Listening", { host: settings.host, port: server.port });
   const { redisQueue } = settings;
   if (redisQueue) (await import("./redis-queue/index.ts")).serveRedisQueue(runtime, shutdown, redisQueue);

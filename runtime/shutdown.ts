@@ -11,17 +11,24 @@ export class Shutdown {
   begun = false;
   readonly #runtime: Runtime;
   readonly #deadline = new AbortController();
+  readonly #conditions: (() => boolean)[] = [];
   readonly #closers: (() => Promise<void>)[] = [];
 
   constructor(runtime: Runtime) {
     this.#runtime = runtime;
     // A second signal means that whoever sent it will not wait.
-    const onSignal = (): void => (this.begun ? this.now() : this.begin());
+    let signals = 0;
+    const onSignal = (): void => (++signals > 1 ? this.now() : this.begin());
     process.on("SIGINT", onSignal);
     process.on("SIGTERM", () => {
       if (runtime.settings.awaitExplicitShutdown) log.info("Ignoring SIGTERM: waiting for POST /shutdown");
       else onSignal();
     });
+  }
+
+  /** Adds a condition that counts as part of the work. */
+  waitFor(condition: () => boolean): void {
+    this.#conditions.push(condition);
   }
 
   /** Adds something to close once the work is done. */
@@ -62,6 +69,7 @@ export class Shutdown {
     // A durable ledger hands undelivered webhooks to the next server, so a dead receiver need not hold this one.
     await until(settled, ledger.durable ? AbortSignal.timeout(LAST_WORDS_MS * 2) : signal);
     await until(settled, AbortSignal.timeout(ledger.durable ? 0 : LAST_WORDS_MS));
+    await until(() => this.#conditions.every((holds) => holds()), signal);
     await within(LAST_WORDS_MS * 2, Promise.all([stopping, ...this.#closers.map((close) => close())]));
     await within(LAST_WORDS_MS, ledger.close());
   }

@@ -10,7 +10,7 @@ import { type HttpClient, PermanentError, shownUrl } from "../net/http-client.ts
 import type { Rewriter } from "../schema/rewrite.ts";
 import type { Settings } from "../settings.ts";
 import { eachLimited } from "../util/async.ts";
-import { nameForType, nameForUrl, percentDecode } from "./names.ts";
+import { nameForDataUrl, nameForUrl, percentDecode } from "./names.ts";
 import { withRetries } from "./retry.ts";
 
 const PARALLEL = 8;
@@ -92,7 +92,7 @@ export async function localize(
 ): Promise<string> {
   const wanted: { url: string; path: string; field: string }[] = [];
   const local = files(input, (url, field) => {
-    const name = isDataUrl(url) ? nameForType(/^data:([^;,]*)/i.exec(url)?.[1] ?? "") : nameForUrl(url);
+    const name = isDataUrl(url) ? nameForDataUrl(url) : nameForUrl(url);
     const path = join(folder, `${randomBytes(6).toString("hex")}_${name}`);
     wanted.push({ url, path, field });
     return path;

@@ -23,7 +23,13 @@ export function mediaTypeOf(name: string): string {
   return mime.getType(name)?.replace("x-flac", "flac") ?? "application/octet-stream";
 }
 
-/** The name of the file in a data URL. */
+/** The name of the file in a data URL: its `name` parameter, or else one that fits its type. */
+export function nameForDataUrl(url: string): string {
+  const [mediaType = "", ...parameters] = url.slice("data:".length, url.indexOf(",")).split(";");
+  const name = parameters.find((parameter) => parameter.startsWith("name="));
+  return name ? safeName(name.slice("name=".length)) : nameForType(mediaType);
+}
+
 export function nameForType(mediaType: string): string {
   const type = mediaType.trim().toLowerCase() || "text/plain";
   const extension = USUAL_EXTENSIONS[type] ?? mime.getExtension(type);
@@ -32,17 +38,24 @@ export function nameForType(mediaType: string): string {
 
 /** Undoes percent-encoding. Unlike `decodeURIComponent`, it takes any bytes and leaves a stray `%` alone. */
 export function percentDecode(text: string): Buffer {
-  const bytes = Buffer.from(text).toString("latin1");
-  return Buffer.from(
-    bytes.replace(/%([0-9a-f]{2})/gi, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16))),
-    "latin1",
-  );
+  const bytes = Buffer.from(text);
+  const digit = (at: number): number => Number.parseInt(String.fromCharCode(bytes[at] ?? 0), 16);
+  let length = 0;
+  for (let at = 0; at < bytes.length; at++) {
+    const escaped = bytes[at] === 0x25 ? digit(at + 1) * 16 + digit(at + 2) : Number.NaN;
+    bytes[length++] = Number.isNaN(escaped) ? (bytes[at] as number) : escaped;
+    if (!Number.isNaN(escaped)) at += 2;
+  }
+  return bytes.subarray(0, length);
 }
 
-/** The last part of a URL's path, as a name that stays in its folder and fits any file system. */
 export function nameForUrl(url: string): string {
-  const last = new URL(url).pathname.split("/").pop() ?? "";
-  const name = percentDecode(last).toString().replace(/[/\0]/g, "_") || "file";
+  return safeName(new URL(url).pathname.split("/").pop() ?? "");
+}
+
+/** A percent-encoded name, as one that stays in its folder and fits any file system. */
+function safeName(encoded: string): string {
+  const name = percentDecode(encoded).toString().replace(/[/\0]/g, "_") || "file";
   if (Buffer.byteLength(name) <= MAX_NAME_BYTES) return name;
   const extension = Buffer.byteLength(extname(name)) < 32 ? extname(name) : "";
   const stem = Buffer.from(name).subarray(0, MAX_NAME_BYTES - Buffer.byteLength(extension) - 1);

@@ -2,6 +2,7 @@ import { isUtf8 } from "node:buffer";
 import type { IncomingMessage } from "node:http";
 import { Refusal } from "../errors.ts";
 import { nestsDeeper } from "../json/text.ts";
+import { isObject } from "../json/values.ts";
 import type { Settings } from "../settings.ts";
 
 export interface JsonBody {
@@ -78,8 +79,4 @@ export async function readJson(incoming: IncomingMessage, settings: Settings): P
   }
   if (!isObject(value)) throw Refusal.field("__root__", 'must be an object, such as {"input": {}}');
   return { value, text };
-}
-
-export function isObject(value: unknown): value is Record<string, unknown> {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
 }

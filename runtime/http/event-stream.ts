@@ -7,8 +7,8 @@ import type { Call } from "./replies.ts";
 
 const KEEP_ALIVE_MS = 15_000;
 const MAX_READERS = 1024;
-/** A reader that has this much unread is cut off, so that it cannot grow the server. */
-const MAX_UNREAD_BYTES = 16 * 1024 * 1024;
+/** A reader that has this much unread, beyond its largest event, is cut off, so that it cannot grow the server. */
+const MAX_UNREAD_BYTES = 64 * 1024 * 1024;
 
 /** How one API writes a prediction's events. Each function returns whole SSE frames, or "" for none. */
 export interface EventFormat {
@@ -55,7 +55,7 @@ function coalesced(outgoing: ServerResponse): { write(text: string): void; end(t
 /** Answers with a prediction's events as Server-Sent Events: its history first, then each as it happens. */
 export function streamEvents(
   call: Call,
-  { service, settings }: Runtime,
+  { service }: Runtime,
   prediction: Prediction,
   format: EventFormat,
   options: StreamOptions = {},
@@ -73,19 +73,27 @@ export function streamEvents(
     "x-accel-buffering": "no",
   });
   const stream = coalesced(outgoing);
+  let largest = 0;
+  const lose = (reason: string, skipped: number): void => {
+    // The reader did not choose to leave, so the prediction goes on.
+    prediction.acknowledged = true;
+    stream.end(format.lost(reason, skipped));
+  };
   const send = (event: PredictionEvent): void => {
+    if (outgoing.writableEnded) return;
     if (event.type === "end") stream.end(format.event(event));
-    else if (outgoing.writableLength > MAX_UNREAD_BYTES) stream.end(format.lost("The reader fell too far behind.", 0));
-    else if (event.seq > after) stream.write(format.event(event));
-    // A reader that has stopped reading would otherwise keep its last frames here for ever.
-    if (outgoing.writableEnded) outgoing.setTimeout(settings.clientTimeoutMs, () => outgoing.destroy());
+    else if (outgoing.writableLength > MAX_UNREAD_BYTES + largest) lose("The reader fell too far behind.", 0);
+    else if (event.seq > after) {
+      const frames = format.event(event);
+      largest = Math.max(largest, frames.length);
+      stream.write(frames);
+    }
   };
 
   const after = format.opening ? 0 : lastEventId(call);
   if (format.opening) stream.write(format.opening());
   const { events, skipped } = format.opening ? { events: [], skipped: 0 } : prediction.replay(after);
-  if (skipped > 0 && !prediction.ended)
-    stream.end(format.lost("The stream's history no longer reaches back to its start.", skipped));
+  if (skipped > 0 && !prediction.ended) lose("The stream's history no longer reaches back to its start.", skipped);
   else if (skipped === 0) for (const event of events) send(event);
   if (prediction.ended) send({ type: "end", seq: 0 });
   else if (events.length === 0) outgoing.flushHeaders();

@@ -1,12 +1,13 @@
 import type { IncomingHttpHeaders } from "node:http";
 import { Refusal } from "../errors.ts";
 import { members } from "../json/text.ts";
+import { isObject } from "../json/values.ts";
 import { urlObjection } from "../net/address-policy.ts";
 import { type Trace, WEBHOOK_EVENTS, type WebhookEvent } from "../predictions/job.ts";
 import type { PredictionRequest } from "../predictions/service.ts";
 import type { Method } from "../protocol/messages.ts";
 import type { Settings } from "../settings.ts";
-import { isObject, type JsonBody } from "./body.ts";
+import type { JsonBody } from "./body.ts";
 
 const TRACEPARENT = /^[\da-f]{2}-[\da-f]{32}-[\da-f]{16}-[\da-f]{2}(-[!-~]*)?$/;
 const MAX_URL_LENGTH = 8192;

@@ -90,7 +90,7 @@ export function paged(numbered: Iterable<[seq: number, entry: Entry]>, limit: nu
   for (const [seq, entry] of numbered) {
     if (entries.length === limit || bytes > PAGE_BYTES) return { entries, next: last };
     entries.push(entry);
-    bytes += entry.result?.json.length ?? 0;
+    bytes += entry.result ? entry.result.json.length : entry.job.echo.length;
     last = seq;
   }
   return { entries, next: undefined };

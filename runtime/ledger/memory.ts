@@ -1,3 +1,4 @@
+import { log } from "../log.ts";
 import type { Job, Result, Webhook } from "../predictions/job.ts";
 import type { Method } from "../protocol/messages.ts";
 import { Fifo } from "../util/fifo.ts";
@@ -143,7 +144,8 @@ export class MemoryLedger implements Ledger {
       this.#kept.shift();
       this.#bytes -= oldest.bytes;
       (oldest.isFile ? this.#files : this.#rows).delete(oldest.id);
-      this.#webhooks.delete(oldest.id);
+      if (this.#webhooks.delete(oldest.id))
+        log.warn("Forgot a result whose final webhook is still due", { prediction_id: oldest.id });
     }
   }
 }

@@ -84,7 +84,8 @@ export class HttpClient {
 
     return new Promise((resolve, reject) => {
       const sending = request(url, { method, headers, agent, signal, timeout: SILENCE_MS }, resolve);
-      sending.on("error", reject);
+      // After a 101, this is the only event.
+      sending.on("error", reject).on("close", () => reject(new Error("it closed the connection without an answer")));
       sending.on("timeout", () => sending.destroy(new Error(`it was silent for ${SILENCE_MS / 1000} seconds`)));
       if (typeof body === "function") pipeline(body(), sending, (error) => error && reject(error));
       else sending.end(body);

@@ -15,6 +15,11 @@ export interface DispatcherParts extends Omit<RunParts, "pool" | "requeue"> {
   schemaOf(method: Method): MethodSchema;
 }
 
+/** A batch has one context, and that may hold its caller's credentials. */
+function fitsWith({ job }: Prediction, other: Prediction | undefined): boolean {
+  return other?.job.method === job.method && JSON.stringify(other.job.context) === JSON.stringify(job.context);
+}
+
 /** Gives this server's predictions to its free slots, first in first out, alone or in batches. */
 export class Dispatcher {
   /** Called when a prediction gets a slot. It runs once this resolves. */
@@ -90,7 +95,7 @@ export class Dispatcher {
       const slot = pool.take();
       if (!slot) return;
       const predictions = [this.#waiting.shift() as Prediction];
-      while (batch && predictions.length < batch.max_size && this.#waiting.first?.job.method === "predict") {
+      while (batch && predictions.length < batch.max_size && fitsWith(first, this.#waiting.first)) {
         predictions.push(this.#waiting.shift() as Prediction);
       }
       this.#start(slot, predictions, batch !== undefined);

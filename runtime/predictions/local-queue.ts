@@ -51,7 +51,7 @@ export class LocalQueue implements Queue {
   async accept(job: Job, size: number): Promise<Accepted> {
     const { id } = job;
     const { ledger, dispatcher, settings } = this.#parts;
-    while (this.#changing.has(id)) await this.#changing.get(id)?.catch(noop);
+    for (let change = this.#blocker(id, size); change; change = this.#blocker(id, size)) await change.catch(noop);
     const live = this.#live.get(id);
     if (live) return { prediction: live, created: false };
 
@@ -131,6 +131,13 @@ export class LocalQueue implements Queue {
           new Refusal("shutting_down", `The server is stopping. ${prediction.id} goes on after a restart.`),
         );
     }
+  }
+
+  /** A write that must end before this id can be judged: its own, or with no queue one that may not need its slot. */
+  #blocker(id: string, size: number): Promise<unknown> | undefined {
+    const { room } = this.#parts.dispatcher;
+    const contested = size === 0 && room > 0 && this.#changing.size >= room;
+    return this.#changing.get(id) ?? (contested ? this.#changing.values().next().value : undefined);
   }
 
   #adopt({ job, attempts, canceled }: Unfinished): Prediction {

@@ -10,7 +10,6 @@ import { afterOutput, type Exit, type Occupant } from "../supervisor/worker.ts";
 import { Output } from "./output.ts";
 import { failed, type Outcome, type Prediction } from "./prediction.ts";
 import type { Recorder } from "./recorder.ts";
-import { secretForms } from "./secrets.ts";
 
 export interface RunParts extends Transfers {
   scratch: string;
@@ -41,7 +40,6 @@ function failure(error: unknown): Outcome {
 
 /** One use of a slot, by a prediction or a batch: fetch its files, hand it to the worker, and act on what comes back. */
 export class Run implements Occupant {
-  readonly secrets: readonly string[];
   readonly #parts: RunParts;
   readonly #slot: Slot;
   readonly #batch: boolean;
@@ -60,10 +58,9 @@ export class Run implements Occupant {
     this.#batch = batch;
     // Named by a count, so that nothing a caller sends becomes part of a path.
     this.#folder = `${parts.scratch}/${this.#number}`;
-    const secrets = predictions.flatMap(({ job }) => job.secrets ?? []);
-    this.secrets = secrets.length > 0 ? secretForms(secrets) : secrets;
+    const secrets = slot.worker.mask(predictions.flatMap(({ job }) => job.secrets ?? []));
     this.#items = predictions.map((prediction) => {
-      prediction.secrets = this.secrets;
+      prediction.secrets = secrets;
       const output = new Output(prediction.job, parts, (error) => this.stop(prediction, failure(error)));
       return { prediction, output };
     });

@@ -2,9 +2,9 @@ import { createHash } from "node:crypto";
 import type { IncomingHttpHeaders } from "node:http";
 import { Refusal } from "../errors.ts";
 import type { StreamEntry } from "../fleet/consumer.ts";
-import { isObject } from "../http/body.ts";
 import { predictionRequest } from "../http/request.ts";
 import { nestsDeeper } from "../json/text.ts";
+import { isObject } from "../json/values.ts";
 import type { PredictionRequest } from "../predictions/service.ts";
 import type { Settings } from "../settings.ts";
 

@@ -1,7 +1,8 @@
 import { Ajv, type ErrorObject } from "ajv";
+import { isObject } from "../json/values.ts";
 import type { JsonSchema } from "../protocol/messages.ts";
 import { type InputName, inlined, isFile, type OpenApiDocument } from "./components.ts";
-import { pythonRegExp } from "./python-regex.ts";
+import { patternEngine } from "./pattern.ts";
 
 export interface Problem {
   /** The input's name, then the path inside it, as in `images/0`. */
@@ -10,11 +11,7 @@ export interface Problem {
   type: "value_error" | "value_error.missing";
 }
 
-const MAX_PROBLEMS = 100;
-const CHECKED = ["type", "enum", "required", "pattern", "minimum", "maximum", "minLength", "maxLength"].concat([
-  "minItems",
-  "maxItems",
-]);
+const CHECKED = /^(type|enum|required|pattern|(min|max)(imum|Length|Items))$/;
 
 const isFileUrl = (value: string): boolean =>
   /^data:[^,]{0,1000},/i.test(value) || (/^https?:\/\//i.test(value) && URL.canParse(value));
@@ -23,7 +20,7 @@ const isFileUrl = (value: string): boolean =>
 function checkable(schema: JsonSchema, optional = false): JsonSchema | true {
   if (schema["x-cog-any"]) return true;
   const result: Record<string, unknown> = Object.fromEntries(
-    Object.entries(schema).filter(([keyword]) => CHECKED.includes(keyword)),
+    Object.entries(schema).filter(([keyword]) => CHECKED.test(keyword)),
   );
   const nullable = optional || schema.nullable === true;
   if (isFile(schema)) result.format = "file-url";
@@ -45,13 +42,12 @@ function checkable(schema: JsonSchema, optional = false): JsonSchema | true {
   return result;
 }
 
+const missing = (field: string): Problem => ({ field, msg: "Field required", type: "value_error.missing" });
+
 /** No message repeats the value, which may be a secret. */
-function describe(error: ErrorObject): Problem {
-  const path = error.instancePath.slice(1);
-  if (error.keyword === "required") {
-    const field = [path, error.params.missingProperty].filter(Boolean).join("/");
-    return { field, msg: "Field required", type: "value_error.missing" };
-  }
+function describe(name: string, error: ErrorObject): Problem {
+  const field = name + error.instancePath;
+  if (error.keyword === "required") return missing(`${field}/${error.params.missingProperty}`);
   const messages: Record<string, () => string> = {
     enum: () =>
       `must be one of ${error.params.allowedValues
@@ -61,27 +57,16 @@ function describe(error: ErrorObject): Problem {
     format: () => "must be a file, given as an http://, https:// or data: URL",
     anyOf: () => `must be ${[...new Set((error.schema as JsonSchema[]).map((member) => member.type))].join(" or ")}`,
   };
-  return { field: path || "__root__", msg: messages[error.keyword]?.() ?? `${error.message}`, type: "value_error" };
+  return { field, msg: messages[error.keyword]?.() ?? `${error.message}`, type: "value_error" };
 }
 
-/** Compiles a pattern. One that JavaScript cannot express passes here, and the worker checks it. */
-function patternEngine(language: "python" | "typescript") {
-  const compile = (pattern: string): RegExp => {
-    if (language === "python") return pythonRegExp(pattern) ?? /(?:)/;
-    try {
-      return new RegExp(pattern, "u");
-    } catch {
-      return new RegExp(pattern);
-    }
-  };
-  return Object.assign(compile, { code: "pattern" });
-}
-
-/** Returns a function that lists what is wrong with an input: one problem per field. */
+/**
+ * Returns a function that lists what is wrong with an input. Each parameter is checked up to its first problem,
+ * since an error for every item of a long list would cost many times the list's own size.
+ */
 export function inputValidator(document: OpenApiDocument, name: InputName): (input: unknown) => Problem[] {
-  const schema = inlined(document, name);
-  const validate = new Ajv({
-    allErrors: true,
+  const { properties = {}, required = [] } = inlined(document, name);
+  const ajv = new Ajv({
     verbose: true,
     strict: false,
     // Numbers that overflow a double parse as Infinity.
@@ -92,18 +77,26 @@ export function inputValidator(document: OpenApiDocument, name: InputName): (inp
     validateSchema: false,
     formats: { "file-url": isFileUrl },
     code: { regExp: patternEngine(document["x-cog-language"] === "typescript" ? "typescript" : "python") },
-  }).compile(checkable({ ...schema, type: "object" }));
+  });
+  const fields = Object.entries(properties).map(([field, schema]) => {
+    const optional = !required.includes(field);
+    return { field, optional, validate: ajv.compile(checkable(schema, optional)) };
+  });
 
   return (input) => {
-    if (validate(input)) return [];
-    const byField = new Map<string, Problem>();
-    for (const error of validate.errors ?? []) {
-      if (byField.size === MAX_PROBLEMS) break;
-      // That a value is not one of a union's members is said once, by the union.
-      if (error.keyword === "type" && /\/anyOf\/\d+\/type$/.test(error.schemaPath)) continue;
-      const problem = describe(error);
-      if (!byField.has(problem.field)) byField.set(problem.field, problem);
+    if (!isObject(input)) return [{ field: "__root__", msg: "must be object", type: "value_error" }];
+    const problems: Problem[] = [];
+    for (const { field, optional, validate } of fields) {
+      if (!Object.hasOwn(input, field)) {
+        if (!optional) problems.push(missing(field));
+      } else if (!validate(input[field])) {
+        // That a value is not one of a union's members is said once, by the union.
+        const errors = validate.errors as ErrorObject[];
+        problems.push(
+          describe(field, errors.find(({ schemaPath }) => !/\/anyOf\/\d+\/type$/.test(schemaPath)) as ErrorObject),
+        );
+      }
     }
-    return [...byField.values()];
+    return problems;
   };
 }

@@ -1,8 +1,10 @@
 // How a worker's process is started: its command, environment and descriptors.
 import { type ChildProcess, spawn, spawnSync } from "node:child_process";
+import { once } from "node:events";
 import { closeSync, constants, existsSync, openSync, readdirSync, unlinkSync } from "node:fs";
 import { Socket } from "node:net";
 import { delimiter, join } from "node:path";
+import { messageOf } from "../errors.ts";
 import { CONTROL_FD, SLOTS_FD } from "../protocol/messages.ts";
 import { PRIVATE_VARIABLES, type Settings } from "../settings.ts";
 
@@ -15,7 +17,9 @@ export interface Site {
 }
 
 export interface WorkerProcess {
-  child: ChildProcess;
+  pid: number | undefined;
+  /** Resolves with how it ended, as in "the worker ...". */
+  exit: Promise<string>;
   stdout: Socket;
   stderr: Socket;
   control: Socket;
@@ -70,24 +74,44 @@ function outputPipes(scratch: string): { read: number; write: number }[] | undef
   });
 }
 
+/** It never throws: a process that cannot start, for want of memory or descriptors perhaps, has an `exit` that rejects. */
 export function launch(site: Site, index: number): WorkerProcess {
-  const pipes = outputPipes(site.scratch);
-  const child = spawn(...command(site), {
-    env: environment(site, index),
-    // Its own process group: Ctrl-C reaches only the server, and one signal ends the worker with its children.
-    detached: true,
-    stdio: ["ignore", pipes?.[0]?.write ?? "pipe", pipes?.[1]?.write ?? "pipe", "pipe", "pipe"],
+  const [file, args] = command(site);
+  let pipes: ReturnType<typeof outputPipes>;
+  let child: ChildProcess | undefined;
+  const run = async (): Promise<string> => {
+    pipes = outputPipes(site.scratch);
+    child = spawn(file, args, {
+      env: environment(site, index),
+      // Its own process group: Ctrl-C reaches only the server, and one signal ends the worker with its children.
+      detached: true,
+      stdio: ["ignore", pipes?.[0]?.write ?? "pipe", pipes?.[1]?.write ?? "pipe", "pipe", "pipe"],
+    });
+    const [code, signal] = await once(child, "exit");
+    return describeExit(code, signal);
+  };
+  const exit = run().catch((error) => {
+    const fix = error.code === "ENOENT" ? " Install it, or name it in COG_PYTHON." : "";
+    throw new Error(`Cannot start ${file}: ${messageOf(error)}.${fix}`);
   });
-  const [stdout, stderr] = pipes?.map(({ read, write }) => {
-    closeSync(write);
-    return new Socket({ fd: read, readable: true, writable: false });
-  }) ?? [child.stdout, child.stderr];
-  const [control, slots] = [child.stdio[CONTROL_FD], child.stdio[SLOTS_FD]];
-  return { child, stdout, stderr, control, slots } as WorkerProcess;
+  const socket = (fd: number): Socket => {
+    const pipe = pipes?.[fd - 1];
+    if (!pipe) return (child?.stdio?.[fd] as Socket | undefined) ?? new Socket().destroy();
+    closeSync(pipe.write);
+    return new Socket({ fd: pipe.read, readable: true, writable: false });
+  };
+  return {
+    pid: child?.pid,
+    exit,
+    stdout: socket(1),
+    stderr: socket(2),
+    control: socket(CONTROL_FD),
+    slots: socket(SLOTS_FD),
+  };
 }
 
 /** How a process ended, in words. */
-export function describeExit(code: number | null, signal: NodeJS.Signals | null): string {
+function describeExit(code: number | null, signal: NodeJS.Signals | null): string {
   const how = signal ? `was killed by ${signal}` : `exited with code ${code}`;
   return signal === "SIGKILL" || code === 137 ? `${how}, which usually means that it ran out of memory` : how;
 }

@@ -1,7 +1,7 @@
-import { once } from "node:events";
 import { messageOf } from "../errors.ts";
 import { log } from "../log.ts";
 import { LogBuffer } from "../predictions/log-buffer.ts";
+import { redact, secretForms } from "../predictions/secrets.ts";
 import { encodeFrame, readFrames } from "../protocol/channel.ts";
 import {
   type ControlDown,
@@ -13,11 +13,12 @@ import {
   type SlotUp,
 } from "../protocol/messages.ts";
 import { deferred, within } from "../util/async.ts";
-import { describeExit, launch, type Site, type WorkerProcess } from "./launch.ts";
+import { launch, type Site, type WorkerProcess } from "./launch.ts";
 import { killGroup, type Warden } from "./warden.ts";
 
 const HEALTHCHECK_MS = 5000;
 const EXIT_MS = 2000;
+const RECENT_SECRETS = 16;
 const LAST_OUTPUT_BYTES = 4096;
 
 export interface Exit {
@@ -31,7 +32,6 @@ export interface Exit {
 
 /** What runs in a slot. */
 export interface Occupant {
-  readonly secrets: readonly string[];
   receive(message: SlotUp, payload: string | undefined): void;
   /** Output of native code or a subprocess. */
   printed(source: LogSource, text: string): void;
@@ -58,6 +58,8 @@ export class Worker {
   readonly #ended = deferred<Exit>();
   readonly #setupLogs: LogBuffer;
   readonly #strayLogs = new LogBuffer(LAST_OUTPUT_BYTES);
+  /** Newest first. */
+  #secrets: string[] = [];
   #nextHealthcheck = 0;
   #fatal: string | undefined;
   #forced = false;
@@ -68,7 +70,7 @@ export class Worker {
     this.index = index;
     this.#setupLogs = new LogBuffer(maxLogBytes);
     this.#process = launch(site, index);
-    const { child, stdout, stderr, control, slots } = this.#process;
+    const { pid, stdout, stderr, control, slots } = this.#process;
     this.#send({ type: "Init", protocol: PROTOCOL_VERSION, predict, train, mode, concurrency, describe });
 
     stdout.setEncoding("utf8").on("data", (text: string) => this.#printed("stdout", text));
@@ -85,7 +87,7 @@ export class Worker {
     // A worker that has closed its slot socket can answer nothing more.
     slots.once("end", () => this.#killSoon());
     for (const { promise } of [this.#loaded, this.#ready]) promise.catch(() => {});
-    void this.#watchExit(closed, child.pid ? warden.guard(child.pid) : undefined);
+    void this.#watchExit(closed, pid ? warden.guard(pid) : undefined);
   }
 
   /** Resolves when the model is imported. */
@@ -106,12 +108,18 @@ export class Worker {
     return this.#setupLogs.text();
   }
 
+  /** Adds a run's secrets, and returns all that it must mask: a subprocess or timer of an earlier run may print late. */
+  mask(secrets: string[]): readonly string[] {
+    if (secrets.length > 0) {
+      const kept = Math.max(RECENT_SECRETS, secrets.length * this.slots);
+      this.#secrets = [...new Set([...secrets, ...this.#secrets])].slice(0, kept);
+      this.#strayLogs.secrets = secretForms(this.#secrets);
+    }
+    return this.#strayLogs.secrets;
+  }
+
   run(message: Predict, payload: string | undefined, occupant: Occupant): void {
     this.#occupants.set(message.slot, occupant);
-    if (occupant.secrets.length > 0) {
-      // They stay masked after the run, since a subprocess may print late.
-      this.#strayLogs.secrets = [...this.#occupants.values()].flatMap(({ secrets }) => secrets);
-    }
     this.#process.slots.write(encodeFrame(message, payload));
   }
 
@@ -121,7 +129,7 @@ export class Worker {
 
   vacate(slot: number): void {
     this.#occupants.delete(slot);
-    this.proven = true;
+    this.proven ||= this.state !== "ended";
     if (this.state === "stopping") this.stop();
   }
 
@@ -159,7 +167,7 @@ export class Worker {
   }
 
   #killGroup(): void {
-    const { pid } = this.#process.child;
+    const { pid } = this.#process;
     if (this.state === "ready") this.state = "stopping";
     if (pid && this.state !== "ended") killGroup(pid);
   }
@@ -201,7 +209,7 @@ export class Worker {
         this.#logged(message.source, message.data);
         break;
       case "WorkerLog":
-        log[message.level](message.message, { worker: this.index });
+        log[message.level](redact(message.message, this.#strayLogs.secrets), { worker: this.index });
         break;
       case "DroppedLogs":
         log.warn("The worker dropped logs", { worker: this.index, writes: message.count });
@@ -210,7 +218,7 @@ export class Worker {
         this.#healthchecks.get(message.id)?.(message.error ?? "");
         break;
       case "Fatal":
-        this.#fatal ??= message.reason;
+        this.#fatal ??= redact(message.reason, this.#strayLogs.secrets);
         this.#killSoon();
         break;
       case "ShuttingDown":
@@ -221,10 +229,10 @@ export class Worker {
   }
 
   async #watchExit(closed: Promise<unknown>[], unguard: (() => void) | undefined): Promise<void> {
-    const { child, stdout, stderr, control, slots } = this.#process;
-    const [code = null, signal = null] = await once(child, "exit").catch((error) => {
-      this.#fatal = `Cannot start ${child.spawnfile}: ${messageOf(error)}. Install it, or name it in COG_PYTHON.`;
-      return [];
+    const { exit: exited, stdout, stderr, control, slots } = this.#process;
+    const how = await exited.catch((error) => {
+      this.#fatal = messageOf(error);
+      return "did not start";
     });
     this.#killGroup();
     // "exit" can come before the last words are read. A child that left the group could hold the pipes for ever.
@@ -235,7 +243,6 @@ export class Worker {
 
     for (const source of ["stdout", "stderr"] as const) log.model(source, this.#strayLogs.end(source));
     const lastOutput = this.#strayLogs.text();
-    const how = describeExit(code, signal);
     const setupError = new Error(this.#fatal ?? `The worker ${how} before setup had finished.`);
     this.#loaded.reject(setupError);
     this.#ready.reject(setupError);

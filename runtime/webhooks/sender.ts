@@ -46,11 +46,6 @@ export class WebhookSender {
     this.#token = settings.webhookToken;
   }
 
-  /** How many posts wait for a connection to this webhook's receiver. */
-  backlog(webhook: Webhook): number {
-    return (this.#receivers.get(new URL(webhook.url).origin)?.waiting.size ?? 0) + this.#all.waiting.size;
-  }
-
   /** One attempt. `body` is asked for only when a connection is free; without one, nothing is sent. */
   async post(webhook: Webhook, body: () => Promise<string | undefined>): Promise<void> {
     const { origin } = new URL(webhook.url);

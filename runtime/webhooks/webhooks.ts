@@ -12,11 +12,18 @@ import { Updates } from "./updates.ts";
 
 const RETRIES = 12;
 const SWEEP_MS = 1000;
-/** Past these, a final webhook waits in the ledger, and a body is read from it again for each attempt. */
+/** Past this many, final webhooks wait in the ledger. A receiver that keeps up has as many again. */
 const MAX_HELD = 10_000;
+/** Past this, the body of a final webhook is read from the ledger for each attempt. */
 const MAX_HELD_BYTES = 32 * 1024 * 1024;
-/** Past this many posts waiting for a receiver, it gets final webhooks only. */
-const MAX_BACKLOG = 1000;
+/** A receiver with more than this on its way is behind, and gets final webhooks only. */
+const BEHIND = { posts: 1000, bytes: 32 * 1024 * 1024 };
+/** The same, for all receivers together. */
+const ALL_BEHIND = { posts: 20_000, bytes: 256 * 1024 * 1024 };
+
+type Load = { posts: number; bytes: number };
+const exceeds = (load: Load | undefined, limit: Load): boolean =>
+  load !== undefined && (load.posts > limit.posts || load.bytes > limit.bytes);
 
 /** Sends every webhook. Only final ones are retried, and the ledger remembers those until they are delivered. */
 export class Webhooks {
@@ -28,8 +35,10 @@ export class Webhooks {
   /** The predictions whose final webhook is this server's to send, from before the ledger knows of it. */
   readonly #held = new Set<string>();
   #delivering = 0;
-  #updating = 0;
-  #bytes = 0;
+  #heldBytes = 0;
+  /** The posts on their way, by receiver and in all. Only updates count in `bytes`. */
+  readonly #loads = new Map<string, Load>();
+  readonly #load: Load = { posts: 0, bytes: 0 };
   /** The ledger may have final webhooks that are not held. */
   #overflowed = false;
 
@@ -42,7 +51,7 @@ export class Webhooks {
   }
 
   get idle(): boolean {
-    return this.#held.size === 0 && this.#updating === 0 && !this.#overflowed;
+    return this.#held.size === 0 && this.#load.posts === 0 && !this.#overflowed;
   }
 
   /** Follows a prediction that is about to run here. */
@@ -60,23 +69,44 @@ export class Webhooks {
     const { id } = prediction;
     this.#held.add(id);
     const stands = await recorded;
-    this.#overflowed ||= stands && this.#delivering >= MAX_HELD;
-    if (!stands || this.#delivering >= MAX_HELD) this.#held.delete(id);
+    const full = this.#delivering >= (this.#isBehind(webhook) ? MAX_HELD : 2 * MAX_HELD);
+    this.#overflowed ||= stands && full;
+    if (!stands || full) this.#held.delete(id);
     else void this.#deliver(id, webhook, prediction.json(), this.#updates.get(prediction)?.sent);
   }
 
+  #isBehind({ url }: Webhook): boolean {
+    return exceeds(this.#loads.get(new URL(url).origin), BEHIND);
+  }
+
+  /** Counts a post against its receiver until the returned function is called. */
+  #count({ url }: Webhook, bytes: number): () => void {
+    const { origin } = new URL(url);
+    const own = this.#loads.get(origin) ?? { posts: 0, bytes: 0 };
+    const add = (sign: number): void => {
+      for (const load of [own, this.#load]) {
+        load.posts += sign;
+        load.bytes += sign * bytes;
+      }
+      own.posts > 0 ? this.#loads.set(origin, own) : this.#loads.delete(origin);
+    };
+    add(1);
+    return () => add(-1);
+  }
+
   async #postUpdate(id: string, webhook: Webhook, body: string): Promise<void> {
-    if (this.#sender.backlog(webhook) > MAX_BACKLOG || this.#bytes > MAX_HELD_BYTES) return;
-    this.#updating++;
-    this.#bytes += body.length;
+    if (this.#isBehind(webhook) || exceeds(this.#load, ALL_BEHIND)) {
+      return this.#failed(id, webhook, "its receiver is too far behind", false);
+    }
+    const uncount = this.#count(webhook, body.length);
     await this.#sender.post(webhook, async () => body).catch((error) => this.#failed(id, webhook, error, false));
-    this.#bytes -= body.length;
-    this.#updating--;
+    uncount();
   }
 
   async #deliver(id: string, webhook: Webhook, json?: string, earlier?: Promise<void>): Promise<void> {
     // Assigning to the parameter lets go of a body that there is no room to keep.
-    if (this.#bytes > MAX_HELD_BYTES) json = undefined;
+    if (this.#heldBytes > MAX_HELD_BYTES) json = undefined;
+    const uncount = this.#count(webhook, 0);
     const size = json?.length ?? 0;
     const body = async (): Promise<string | undefined> => {
       const text = json ?? (await this.#ledger.get(id))?.result?.json;
@@ -84,7 +114,7 @@ export class Webhooks {
       return text;
     };
     this.#delivering++;
-    this.#bytes += size;
+    this.#heldBytes += size;
     await earlier;
     for (let retry = 1; ; retry++) {
       try {
@@ -99,7 +129,8 @@ export class Webhooks {
     }
     // If this fails, a sweep sends it again, which at-least-once allows.
     await this.#ledger.delivered(id).catch(() => {});
-    this.#bytes -= size;
+    uncount();
+    this.#heldBytes -= size;
     this.#delivering--;
     this.#held.delete(id);
   }

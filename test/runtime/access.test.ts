@@ -106,6 +106,28 @@ test("a secret shows in no reply, event, webhook, error or log", async () => {
   expect([...shown, ...hooks.requests.map(({ bytes }) => `${bytes}`), server.log()].join()).not.toMatch(/hunt|private/);
 });
 
+test("a secret that a subprocess prints late is masked in the next caller's logs", async () => {
+  const server = await toolbox();
+  await server.predict({ action: "late", secret: "hunter2" });
+  await server.begin("next");
+  server.open("late");
+  await expect.poll(async () => (await server.get("next")).logs).toBe("waiting\nlate **********\n");
+});
+
+test("a pattern that backtracks cannot stop the server", async () => {
+  const server = await toolbox("words");
+  expect((await server.predict({ text: `${"a".repeat(60)}!` })).error_id).toBe("invalid_input");
+  expect((await server.predict({ text: "a few plain words" })).status).toBe("succeeded");
+});
+
+test("a client that stops reading is cut off, and holds up no shutdown", async () => {
+  const server = await toolbox("Toolbox", { env: { COG_CLIENT_TIMEOUT: "0.2" } });
+  server.open("go");
+  const response = await server.send("POST", "/predictions", { input: { action: "large", text: "go" } });
+  expect(await server.stop("SIGTERM")).toBe(0);
+  await expect(response.text()).rejects.toThrow();
+});
+
 test("a body that is too large, and a client that stalls, get a quick refusal", async () => {
   const server = await toolbox("Toolbox", { env: { COG_MAX_BODY_BYTES: "1KiB", COG_CLIENT_TIMEOUT: "0.5" } });
   const raw = (request: string) => {

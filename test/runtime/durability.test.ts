@@ -85,6 +85,14 @@ test("output files are still there after a restart", async () => {
   expect((await (await start()).get("file")).output).toEqual(["data:text/plain;base64,aGk="]);
 });
 
+test("repeating a finished id takes no room from a new one", async () => {
+  const server = await durable({ COG_QUEUE_SIZE: "0" })();
+  const put = async (id: string) => (await server.request("PUT", `/predictions/${id}`, {})).status;
+  await put("old");
+  for (let round = 0; round < 20; round++)
+    expect(await Promise.all([put("old"), put(`new${round}`)])).toEqual([200, 200]);
+});
+
 test("a second server on the same folder is refused", async () => {
   const start = durable();
   const first = await start();

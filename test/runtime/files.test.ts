@@ -12,7 +12,7 @@ describe("file inputs", () => {
   const TMPDIR = tempFolder();
   let server: Toolbox;
   beforeAll(async () => {
-    const env = { TMPDIR, COG_MAX_DOWNLOAD_BYTES: "1KiB", COG_DOWNLOAD_TIMEOUT: "3", COG_USER_AGENT: "tests/1" };
+    const env = { TMPDIR, COG_MAX_DOWNLOAD_BYTES: "1KiB", COG_DOWNLOAD_TIMEOUT: "5", COG_USER_AGENT: "tests/1" };
     server = await openToolbox("read_files", { env });
   });
   afterAll(() => server.stop());
@@ -76,12 +76,14 @@ describe("file inputs", () => {
     ["endless", "larger than COG_MAX_DOWNLOAD_BYTES (1024)"],
     ["loop", "redirected more than 10 times"],
     ["local", "must be an http:// or https:// URL"],
-    ["stalled", "longer than COG_DOWNLOAD_TIMEOUT (3 s)"],
+    ["switched", "closed the connection without an answer"],
+    ["stalled", "longer than COG_DOWNLOAD_TIMEOUT (5 s)"],
   ])("a download that is %s fails the prediction, and says why", async (kind, reason) => {
     const store = await mock((_, response) => {
       if (kind === "missing") response.writeHead(404).end();
       if (kind === "declared") response.writeHead(200, { "content-length": 2000 }).flushHeaders();
       if (kind === "endless") response.write("x".repeat(2000));
+      if (kind === "switched") response.writeHead(101, { connection: "upgrade", upgrade: "other" }).end();
       if (kind === "loop") response.writeHead(302, { location: "/again" }).end();
       if (kind === "local") response.writeHead(302, { location: "file:///etc/passwd" }).end();
     });

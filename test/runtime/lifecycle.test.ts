@@ -122,6 +122,12 @@ describe("supervision", () => {
     expect((await server.predict({}, { id: "queued" })).status).toBe("failed");
   });
 
+  test("a model that crashes on every prediction is a crash loop too", async () => {
+    const server = await toolbox("Toolbox", { args: ["--queue-size", "9"], env: { COG_MAX_RESTARTS: "1" } });
+    for (const action of ["exit", "echo", "exit", "exit"]) expect((await server.predict({ action })).id).toBeDefined();
+    await server.health("DEFUNCT");
+  });
+
   test("cancel replaces a worker that is stuck in a native call", async () => {
     const server = await toolbox("Toolbox", { args: ["--cancel-grace", "0.1", "--queue-size", "1"] });
     await server.begin("stuck", { action: "stuck" });
@@ -172,6 +178,17 @@ describe("shutdown", () => {
     expect((await waiting).status).toBe("succeeded");
     expect(await exit).toBe(0);
     expect(hooks.requests.map(({ json }) => json.status)).toEqual(["succeeded", "succeeded", "succeeded"]);
+  });
+
+  test("a large reply leaves whole, also when SIGTERM follows POST /shutdown", async () => {
+    const server = await toolbox();
+    const reply = server.predict({ action: "large", text: "go" });
+    await server.health("BUSY");
+    await server.request("POST", "/shutdown");
+    await expect.poll(server.log).toContain("Shutting down");
+    const exit = server.stop("SIGTERM");
+    server.open("go");
+    expect([(await reply).output.length, await exit]).toEqual([30_000_000, 0]);
   });
 
   test("what outlasts the bound is failed, and its webhook says so", async () => {

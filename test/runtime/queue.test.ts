@@ -108,6 +108,12 @@ describe("batching", () => {
     });
   });
 
+  test("callers with different contexts never share a batch", async () => {
+    const server = await toolbox("Batched", { env: { WINDOW_MS: "50000" } });
+    for (const text of "abcd") await server.submit(text, { text }, { context: { user: text < "c" ? "1" : "2" } });
+    expect((await server.result("a")).output).toBe("a of 2");
+  });
+
   test("a wait window holds a batch until it is full", async () => {
     const server = await toolbox("Batched", { env: { WINDOW_MS: "50000" } });
     for (const text of "abcd") await server.submit(text, { text });

@@ -59,6 +59,11 @@ describe("Server-Sent Events", () => {
     ]);
   });
 
+  test("one very large chunk does not make a reader count as slow", async () => {
+    const text = await (await (await toolbox("large_chunks")).stream()).text();
+    expect(text.match(/^event: \w+/gm)?.join()).toBe("event: start,event: output,event: output,event: completed");
+  });
+
   test("a POST is canceled when its reader leaves, and keeps its chunks", async () => {
     const reader = new AbortController();
     for await (const { event } of events(
@@ -138,13 +143,22 @@ describe("webhooks", () => {
     await expect.poll(() => hooks.requests.map(({ json }) => json.output)).toEqual(["done"]);
   });
 
+  test("a large result that waits for a failing receiver silences no other", async () => {
+    const own = await toolbox();
+    const [failing, healthy] = [await mock((_, response) => response.writeHead(503).end()), await mock()];
+    own.open("go");
+    for (const id of "ab") await own.predict({ action: "large", text: "go" }, { id, webhook: failing.url });
+    await own.predict({}, { webhook: healthy.url, webhook_events_filter: ["start"] });
+    await expect.poll(() => healthy.requests).toHaveLength(1);
+  });
+
   test("a receiver that never answers holds no slot, few connections, and no one else's webhooks", async () => {
     const own = await toolbox("tokens");
     const [silent, healthy] = [await mock(() => {}), await mock()];
     for (let round = 0; round < 100; round++)
       expect((await own.predict({}, { webhook: silent.url })).status).toBe("succeeded");
-    await own.predict({}, { webhook: healthy.url, webhook_events_filter: ["completed"] });
-    await expect.poll(() => healthy.requests).toHaveLength(1);
+    await own.predict({}, { webhook: healthy.url, webhook_events_filter: ["start", "completed"] });
+    await expect.poll(() => healthy.requests).toHaveLength(2);
     expect(silent.requests).toHaveLength(32);
   });
 });

@@ -1,6 +1,7 @@
-import { isObject, readJson } from "../../http/body.ts";
+import { readJson } from "../../http/body.ts";
 import { streamEvents } from "../../http/event-stream.ts";
 import type { Call } from "../../http/replies.ts";
+import { isObject } from "../../json/values.ts";
 import type { Prediction } from "../../predictions/prediction.ts";
 import type { Runtime } from "../../runtime.ts";
 import { type ChunkFormat, everyChunk } from "../chunks.ts";

@@ -1,4 +1,4 @@
-import { isObject } from "../../http/body.ts";
+import { isObject } from "../../json/values.ts";
 import { invalid, unsupported } from "./errors.ts";
 import type { Mapping } from "./mapping.ts";
 import type { Inputs } from "./options.ts";

@@ -1,5 +1,5 @@
 // Reads cog.yaml's `openai:` key against the model's schema. docs/openai-api.md describes it.
-import { isObject } from "../../http/body.ts";
+import { isObject } from "../../json/values.ts";
 import { log } from "../../log.ts";
 import type { JsonSchema } from "../../protocol/messages.ts";
 import type { Runtime } from "../../runtime.ts";

@@ -1,9 +1,10 @@
 // Runs a prediction for OpenAI's routes, and reads what it says of itself.
+
 import { Refusal } from "../../errors.ts";
-import { isObject } from "../../http/body.ts";
 import { type Call, onDisconnect } from "../../http/replies.ts";
 import { traceOf } from "../../http/request.ts";
 import { members, objectText, unquote } from "../../json/text.ts";
+import { isObject } from "../../json/values.ts";
 import type { Prediction } from "../../predictions/prediction.ts";
 import { newId } from "../../predictions/service.ts";
 import type { Runtime } from "../../runtime.ts";

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { FAILURES, REFUSALS } from "../../../runtime/errors.ts";
-import { nameForType, nameForUrl, unusedName } from "../../../runtime/files/names.ts";
+import { nameForDataUrl, nameForUrl, unusedName } from "../../../runtime/files/names.ts";
 import { objection, urlObjection } from "../../../runtime/net/address-policy.ts";
 import { resolveSettings } from "../../../runtime/settings.ts";
 import { gpuFor } from "../../../runtime/supervisor/launch.ts";
@@ -46,7 +46,9 @@ test("a file's name is one short part of a path, whatever its URL", () => {
     { seed: 5, numRuns: 1000 },
   );
   expect(nameForUrl(`http://localhost/${"a".repeat(300)}.png`)).toBe(`${"a".repeat(195)}~.png`);
-  expect(["image/jpeg", "audio/mpeg", "x/unknown"].map(nameForType)).toEqual(["file.jpg", "file.mp3", "file"]);
+  expect(
+    ["image/jpeg", "audio/mpeg", "x/unknown", ";name=..%2Fa.npy;base64"].map((head) => nameForDataUrl(`data:${head},`)),
+  ).toEqual(["file.jpg", "file.mp3", "file", ".._a.npy"]);
 });
 
 test("equal names are told apart, even from names that look numbered", () => {
