@@ -33,7 +33,7 @@ class Logs(BasePredictor):
 
 class File(BasePredictor):
     def predict(self, file: Path) -> Path:
-        # Cog deletes an input before it reads the output. A link gives the bytes a second name at no cost.
+        # Cog may delete an input before it has read the output. A link gives the bytes a second name at no cost.
         output = Path(tempfile.mkdtemp()) / "output.bin"
         os.link(file, output)
         return output

@@ -19,10 +19,9 @@ class Embedder:
     def __call__(self, sentences: list[list[int]]) -> list[list[float]]:
         width = max(map(len, sentences))
         ids = np.array([tokens + [0] * (width - len(tokens)) for tokens in sentences], dtype=np.int64)
-        mask = (ids > 0).astype(np.int64)
-        feed = {"input_ids": ids, "attention_mask": mask, "token_type_ids": np.zeros_like(ids)}
-        states = self.session.run(None, {each.name: feed[each.name] for each in self.session.get_inputs()})[0]
-        return ((states * mask[..., None]).sum(axis=1) / mask.sum(axis=1, keepdims=True)).tolist()
+        feed = {"input_ids": ids, "attention_mask": (ids > 0).astype(np.int64)}
+        # The last output is the sentence's embedding; the others are its tokens'.
+        return self.session.run(None, feed)[-1].tolist()
 
 
 if __name__ == "__main__":
