@@ -1,14 +1,21 @@
+import json
 import os
 
 from mosec import Server, Worker
 
 
-class Noop(Worker):
+class Compact(Worker):
+    # Mosec's own JSON is indented, which would cost it time that no other contestant pays.
+    def serialize(self, data):
+        return json.dumps(data).encode()
+
+
+class Noop(Compact):
     def forward(self, data):
         return {"output": f"hello {data['name']}"}
 
 
-class Batched(Worker):
+class Batched(Compact):
     def __init__(self):
         from minilm import Embedder
 

@@ -19,7 +19,7 @@ export const batching: Row = {
 
     // The right answer comes from the model with no server. A batch's size can change the last digits.
     const { stdout } = await execa(batched.python, ["minilm.py", JSON.stringify(TOKENS)], { cwd: batched.cwd });
-    const expected = /^\[-?\d+\.\d{4}/.exec(stdout)![0];
+    const expected = /-?\d+\.\d{5}/.exec(stdout)![0];
     return trials(launches, async (server) => ({
       rate: (await warmWrk(server, { input: { tokens: TOKENS }, expected, connections: 32, seconds })).perSecond,
     }));

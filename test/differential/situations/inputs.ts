@@ -79,7 +79,7 @@ const inputs: Group = {
     situation(
       "a string that is not a choice",
       given({ scheduler: "PNDM" }),
-      worded('"PNDM" is not one of ["DDIM","K_EULER"]", "must be one of "DDIM', 'K_EULER"'),
+      worded('"PNDM" is not one of ["DDIM","K_EULER"]', 'must be one of "DDIM", "K_EULER"'),
     ),
     situation(
       "a wrong item in a list",

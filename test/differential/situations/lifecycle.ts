@@ -1,6 +1,7 @@
 // Loading, setup, health checks, training and shutdown.
 import { setTimeout as sleep } from "node:timers/promises";
 import { ASYNC, type Caller, SSE } from "../caller.ts";
+import { eventually } from "../outside.ts";
 import { containing, type Group, NO_EVENTS, situation, worded } from "../situation.ts";
 
 const health = (server: Caller) => server.request("GET", "/health-check");
@@ -8,8 +9,11 @@ const train = (body: object, headers?: Record<string, string>) => (server: Calle
   server.request("POST", "/trainings", body, headers);
 const checked = (state: string) => async (server: Caller) => {
   await server.predict({ state });
-  const { status, user_healthcheck_error } = await server.health();
-  return { status, user_healthcheck_error };
+  // Cog frees the slot after it replies.
+  return eventually(async () => {
+    const { status, user_healthcheck_error } = await server.health();
+    return status !== "BUSY" && { status, user_healthcheck_error };
+  });
 };
 
 const groups: Group[] = [

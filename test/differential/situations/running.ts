@@ -162,7 +162,6 @@ const concurrent: Group = {
   predict: "concurrency.py:Predictor",
   env: () => ({ COG_MAX_CONCURRENCY: "2" }),
   situations: [
-    situation("a prediction", (server) => server.predict({ name: "a" })),
     situation("two at once, each with its own logs, and a third refused", async (server) => {
       const both = ["a", "b"].map((name) => server.predict({ name, gate: server.outside.gate }));
       await server.outside.reached(2);
@@ -179,6 +178,7 @@ const concurrent: Group = {
         (await during(server, "same", { name: "a" }, () => server.predict({ name: "b" }, { id: "same" }))).second,
       { "running-id": { "": [succeeded(containing("b, on the loop")), invalid("id")] } },
     ),
+    situation("a prediction", (server) => server.predict({ name: "a" })),
     situation("an exception", (server) => server.predict({ name: "a", error: "out of memory" })),
     situation("an exception that says cancelled", (server) => server.predict({ name: "a", error: "order cancelled" }), {
       "cancelled-in-error": {
