@@ -45,6 +45,7 @@ export const noop: Row = {
     throughput("No-op model, 32 connections", medians("rate32")),
     latency("p99 latency, 1 connection", medians("p99At1")),
     { title: "p99 latency, 32 connections", unit: "ms", figures: medians("p99At32") },
+    { title: "Requests refused, 1 connection", unit: "%", figures: medians("refusedAt1") },
     { title: "Requests refused, 32 connections", unit: "%", figures: medians("refusedAt32") },
   ],
 };
