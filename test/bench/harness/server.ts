@@ -1,4 +1,4 @@
-import { spawn } from "node:child_process";
+import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { closeSync, mkdtempSync, openSync, readFileSync, rmSync } from "node:fs";
 import { Agent, type IncomingMessage, request } from "node:http";
@@ -26,6 +26,17 @@ export type Server = Awaited<ReturnType<typeof start>>;
 /** The same for every contestant. What a shell adds, such as NODE_EXTRA_CA_CERTS or a pyenv shim, can double a start. */
 export const cleanEnv = (python: string) => ({ PATH: [dirname(python), "/usr/bin", "/bin"].join(delimiter) });
 
+/** A process and all below it. A signal to its group would miss BentoML's workers, which start groups of their own. */
+function family(root: number): number[] {
+  const rows = execFileSync("ps", ["-e", "-o", "pid=,ppid="], { encoding: "utf8" }).trim().split("\n");
+  const pairs = rows.map((row) => row.trim().split(/\s+/).map(Number));
+  const below = (parent: number): number[] => [
+    parent,
+    ...pairs.flatMap(([pid, ppid]) => (ppid === parent ? below(pid!) : [])),
+  ];
+  return below(root);
+}
+
 const running = new Set<() => void>();
 process.on("exit", () => {
   for (const kill of running) kill();
@@ -41,7 +52,7 @@ async function start({ python, cwd, command, env, path, enveloped }: Launch) {
     cwd,
     env: { ...cleanEnv(python), HOME: home, TMPDIR: home, PORT: `${port}`, ...env },
     stdio: ["ignore", log, log],
-    // Its own process group, so that one signal ends its workers too.
+    // Out of Ctrl-C's reach, so that its workers are still its children when they are looked for.
     detached: true,
   });
   closeSync(log);
@@ -53,9 +64,11 @@ async function start({ python, cwd, command, env, path, enveloped }: Launch) {
   function kill(): void {
     running.delete(kill);
     agent.destroy();
-    try {
-      process.kill(-child.pid!, "SIGKILL");
-    } catch {}
+    for (const pid of child.exitCode === null && child.signalCode === null ? family(child.pid!) : []) {
+      try {
+        process.kill(pid, "SIGKILL");
+      } catch {}
+    }
     rmSync(home, { recursive: true, force: true, maxRetries: 5 });
   }
   running.add(kill);
