@@ -19,7 +19,9 @@ export const pythonSteps: LanguageSteps = {
     const steps: string[] = [];
     // Cog's images have uv, and some `build.run` steps count on it.
     if (base.kind !== "cuda" && project.config.build.run.some(({ command }) => calls(command, "uv"))) {
-      steps.push(run("python -m pip install --no-cache-dir uv"));
+      // Told nothing, uv would pass over a Python that is a virtual environment.
+      const settings = `printf '[pip]\\npython = "%s"\\n' "$(command -v python)" > /etc/uv/uv.toml`;
+      steps.push(run("python -m pip install --no-cache-dir uv", "mkdir -p /etc/uv", settings));
     }
     if (!install) return steps;
     const strip = flags.strip ? [stripLibraries(pythonPath("platlib"))] : [];
