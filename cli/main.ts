@@ -1,4 +1,3 @@
-#!/usr/bin/env node
 import { describeFailure } from "./errors.ts";
 import { createProgram } from "./program/program.ts";
 
@@ -7,10 +6,10 @@ process.stdout.on("error", (error: NodeJS.ErrnoException) => {
   if (error.code !== "EPIPE") throw error;
 });
 
-try {
-  await createProgram().parseAsync();
-} catch (error) {
-  const { text, exitCode } = describeFailure(error, Boolean(process.env.COG_DEBUG));
-  process.stderr.write(text);
-  process.exitCode = exitCode;
-}
+createProgram()
+  .parseAsync()
+  .catch((error) => {
+    const { text, exitCode } = describeFailure(error, Boolean(process.env.COG_DEBUG));
+    process.stderr.write(text);
+    process.exitCode = exitCode;
+  });

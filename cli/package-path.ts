@@ -1,7 +1,6 @@
-import { createRequire } from "node:module";
-import { dirname, join } from "node:path";
+import { join } from "node:path";
 
-/** A path within our own package, wherever it is installed and whichever bundle asks. */
+/** A path within our own package. This code runs from dist/cli, or in tests from cli. */
 export function packagePath(path: string): string {
-  return join(dirname(createRequire(import.meta.url).resolve("cogwheel/package.json")), path);
+  return join(import.meta.dirname, import.meta.filename.endsWith(".ts") ? ".." : "../..", path);
 }

@@ -4,7 +4,7 @@ import type { Settings } from "./settings.ts";
 import { timestamp } from "./util/time.ts";
 
 const RANKS = { trace: 0, debug: 0, info: 1, warn: 2, warning: 2, error: 3 } as const;
-const FLUSH_MS = 20;
+const FLUSH_MS = 100;
 const MAX_UNWRITTEN = 8 * 1024 * 1024;
 
 type Fields = Record<string, string | number | boolean | undefined>;

@@ -3,7 +3,9 @@ import { randomBytes } from "node:crypto";
 import { createWriteStream } from "node:fs";
 import { mkdir, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { pipeline } from "node:stream/promises";
+import { pipeline } from "node:stream";
+import { pipeline as saveTo } from "node:stream/promises";
+import { createGunzip } from "node:zlib";
 import { Failure, messageOf } from "../errors.ts";
 import type { Ledger } from "../ledger/ledger.ts";
 import { type HttpClient, PermanentError, shownUrl } from "../net/http-client.ts";
@@ -49,22 +51,19 @@ async function download(url: string, path: string, cancel: AbortSignal, { settin
   const timer = downloadTimeoutMs > 0 ? setTimeout(() => deadline.abort(), downloadTimeoutMs) : undefined;
   const signal = AbortSignal.any([cancel, deadline.signal]);
 
-  async function* limited(chunks: AsyncIterable<Buffer>): AsyncIterable<Buffer> {
-    let size = 0;
-    for await (const chunk of chunks) {
-      size += chunk.length;
-      if (size > maxDownloadBytes) throw tooLarge();
-      yield chunk;
-    }
-  }
-
   try {
     await withRetries(signal, async () => {
       const { response } = await http.request(url, { method: "GET", signal });
       if (Number(response.headers["content-length"]) > maxDownloadBytes) response.destroy(tooLarge());
-      const file = createWriteStream(path, { highWaterMark: 1024 * 1024 });
-      if (response.headers["content-encoding"] !== "gzip") return pipeline(response, limited, file);
-      return pipeline(response, (await import("node:zlib")).createGunzip(), limited, file);
+      const gzipped = response.headers["content-encoding"] === "gzip";
+      const body = gzipped ? pipeline(response, createGunzip(), () => {}) : response;
+      const saved = saveTo(body, createWriteStream(path, { highWaterMark: 4 * 1024 * 1024 }));
+      let size = 0;
+      body.on("data", (chunk: Buffer) => {
+        size += chunk.length;
+        if (size > maxDownloadBytes) body.destroy(tooLarge());
+      });
+      await saved;
     });
   } catch (error) {
     if (deadline.signal.aborted)

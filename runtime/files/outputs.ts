@@ -1,22 +1,46 @@
 // Turns the files in an output into URLs.
-import { createReadStream } from "node:fs";
-import { readFile, rm, stat } from "node:fs/promises";
+
+import { open, readFile, stat, unlink } from "node:fs/promises";
 import { basename } from "node:path";
+import type { Writable } from "node:stream";
 import { Failure, messageOf, outputTooLarge } from "../errors.ts";
 import { shownUrl } from "../net/http-client.ts";
 import type { Job } from "../predictions/job.ts";
-import { eachLimited } from "../util/async.ts";
+import { deferred, eachLimited } from "../util/async.ts";
 import type { Transfers } from "./inputs.ts";
 import { mediaTypeOf, unusedName } from "./names.ts";
 import { withRetries } from "./retry.ts";
 
 const PARALLEL = 4;
+const PIECE_BYTES = 1024 * 1024;
 
 export interface OutputFile {
   /** Stands for the file in the output's JSON text. */
   ref: string;
   filename: string;
   mime_type?: string;
+}
+
+/** Reads into one buffer while the other is written. A stream's fresh buffer for each piece keeps the collector busy. */
+async function sendFile(path: string, size: number, sink: Writable): Promise<void> {
+  const file = await open(path);
+  const buffers = [0, 1].map(() => Buffer.allocUnsafe(Math.min(size, PIECE_BYTES)));
+  let written = deferred();
+  written.resolve();
+  // A write that the connection did not outlive may never be called back.
+  sink.once("close", () => written.resolve());
+  try {
+    for (let turn = 0; ; turn++) {
+      const { buffer, bytesRead } = await file.read({ buffer: buffers[turn % 2] as Buffer });
+      await written.promise;
+      if (bytesRead === 0 || sink.destroyed) return;
+      const next = deferred();
+      written = next;
+      sink.write(buffer.subarray(0, bytesRead), () => next.resolve());
+    }
+  } finally {
+    await file.close();
+  }
 }
 
 /** One prediction's output files. */
@@ -48,13 +72,14 @@ export class OutputFiles {
         urls.set(ref, `data:${type};base64,${(await readFile(filename)).toString("base64")}`);
       }
       // A long stream of files must not fill the disk before it ends.
-      await rm(filename, { force: true });
+      unlink(filename).catch(() => {});
     });
     // Splitting at quotes finds every ref in one pass. A ref is random, so no other piece equals one.
+    // Unlike join, adding the pieces up does not copy them.
     return output
       .split('"')
       .map((piece) => urls.get(piece) ?? piece)
-      .join('"');
+      .reduce((text, piece) => `${text}"${piece}`);
   }
 
   async #upload(prefix: string, name: string, path: string, type: string, size: number): Promise<string> {
@@ -66,7 +91,7 @@ export class OutputFiles {
         this.#transfers.http.request(target.href, {
           method: "PUT",
           headers: { "content-type": type, "content-length": size, "x-prediction-id": encodeURI(id) },
-          body: () => createReadStream(path, { highWaterMark: 256 * 1024 }),
+          body: (sink) => sendFile(path, size, sink),
           signal: this.#signal,
         }),
       );

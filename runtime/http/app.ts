@@ -23,8 +23,7 @@ function lazily(load: () => Promise<FetchHandler>): FetchHandler {
 function addPlayground(app: Hono<Env>, { settings }: Runtime): void {
   const page = lazily(async () => {
     const { playgroundRoutes } = await import("../playground/routes.ts");
-    // This code is bundled into dist/runtime/chunks.
-    return playgroundRoutes(join(import.meta.dirname, "../playground"), settings.uploadUrl);
+    return playgroundRoutes(join(import.meta.dirname, "playground"), settings.uploadUrl);
   });
   for (const path of ["/playground", "/playground/", "/playground/:file"]) {
     app.get(path, (call: Call) => page(call.req.raw, call.env));

@@ -1,4 +1,4 @@
-import { isUtf8 } from "node:buffer";
+import { isAscii, isUtf8 } from "node:buffer";
 import type { IncomingMessage } from "node:http";
 import { Refusal } from "../errors.ts";
 import { nestsDeeper } from "../json/text.ts";
@@ -11,7 +11,19 @@ export interface JsonBody {
 }
 
 /** Reads a request's body, within the limits on size and silence. */
-export function readBody(incoming: IncomingMessage, { maxBodyBytes, clientTimeoutMs }: Settings): Promise<Buffer> {
+export async function readBody(incoming: IncomingMessage, settings: Settings): Promise<Buffer> {
+  // A small body comes in the same packet as its headers, and has been parsed by the next microtask.
+  await undefined;
+  const size = incoming.readableLength;
+  if (size === 0 || size > settings.maxBodyBytes || `${size}` !== incoming.headers["content-length"]) {
+    return streamBody(incoming, settings);
+  }
+  const body: Buffer = incoming.read();
+  incoming.resume();
+  return body;
+}
+
+function streamBody(incoming: IncomingMessage, { maxBodyBytes, clientTimeoutMs }: Settings): Promise<Buffer> {
   return new Promise((resolve, reject) => {
     const chunks: Buffer[] = [];
     let size = 0;
@@ -50,6 +62,8 @@ function decode(bytes: Buffer): string {
   const littleEndian = bytes[1] === 0 || (bytes[0] === 0xff && bytes[1] === 0xfe);
   const bigEndian = bytes[0] === 0 || (bytes[0] === 0xfe && bytes[1] === 0xff);
   if (littleEndian || bigEndian) return new TextDecoder(littleEndian ? "utf-16le" : "utf-16be").decode(bytes);
+  // A plain copy, where decoding UTF-8 would be the slowest step for a large data URL.
+  if (isAscii(bytes)) return bytes.toString("latin1");
   if (!isUtf8(bytes)) throw new Refusal("invalid_json", "The body is not UTF-8. Save or send it as UTF-8.");
   return bytes.toString("utf8", bytes[0] === 0xef && bytes[1] === 0xbb ? 3 : 0);
 }

@@ -3,11 +3,15 @@ import type { Context } from "hono";
 import { Refusal } from "../errors.ts";
 import { log } from "../log.ts";
 
+const LARGE = 64 * 1024;
+
 export type Env = { Bindings: HttpBindings };
 export type Call = Context<Env>;
 
 export function jsonText(text: string, status = 200, headers?: Record<string, string>): Response {
-  return new Response(text, { status, headers: { "content-type": "application/json", ...headers } });
+  // Large replies are mostly base64, and ASCII can be copied where UTF-8 must be encoded.
+  const body = text.length > LARGE && Buffer.byteLength(text) === text.length ? Buffer.from(text, "latin1") : text;
+  return new Response(body, { status, headers: { "content-type": "application/json", ...headers } });
 }
 
 /** The headers that go with a refusal, in any API's shape. */

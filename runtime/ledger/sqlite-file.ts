@@ -3,17 +3,18 @@ import { dirname } from "node:path";
 import sqlite, { type Database, type JSValue, type Statement } from "node-sqlite3-wasm";
 import { StartupError } from "../errors.ts";
 
+const GATHER_MS = 20;
+
 interface Write {
   apply(): unknown;
-  flush: boolean;
   resolve(value: unknown): void;
   reject(error: unknown): void;
   value?: unknown;
 }
 
 /**
- * A SQLite file with group commit: the writes of one turn of the event loop share a transaction, and the
- * transactions made during one flush share the next. SQLite would flush on the event loop, so it is told not to,
+ * A SQLite file with group commit: the writes that come during one flush share the next transaction.
+ * SQLite would flush on the event loop, so it is told not to,
  * and the write-ahead log is flushed from the thread pool instead, which gives the same guarantee.
  */
 export class SqliteFile {
@@ -23,7 +24,8 @@ export class SqliteFile {
   readonly #log: number;
   readonly #statements = new Map<string, Statement>();
   #waiting: Write[] = [];
-  #unflushed: Write[] = [];
+  #gathering: NodeJS.Timeout | undefined;
+  #due = false;
   #flushing = false;
   #scrub = false;
 
@@ -53,17 +55,17 @@ export class SqliteFile {
     return this.#use(sql, (statement) => statement.all(values) as Row[]);
   }
 
-  /** For use inside `write`. Returns the number of rows changed. */
+  /** Returns the number of rows changed. Outside `write`, a change survives a killed process but maybe not a power cut. */
   run(sql: string, ...values: JSValue[]): number {
     return this.#use(sql, (statement) => statement.run(values).changes);
   }
 
-  /** Runs `apply` in the next transaction. Without `flush`, it survives a killed process but maybe not a power cut. */
-  write<T>(apply: () => T, flush = true): Promise<T> {
+  /** Runs `apply` in the next transaction, and resolves when that is on the disk. If `patient`, it waits for company. */
+  write<T>(apply: () => T, patient = false): Promise<T> {
     return new Promise<T>((resolve, reject) => {
-      if (this.#waiting.push({ apply, flush, resolve: resolve as Write["resolve"], reject }) === 1) {
-        setImmediate(() => this.#commitWaiting());
-      }
+      this.#waiting.push({ apply, resolve: resolve as Write["resolve"], reject });
+      if (patient) this.#gathering ??= setTimeout(() => this.#commitSoon(), GATHER_MS);
+      else this.#commitSoon();
     });
   }
 
@@ -94,25 +96,27 @@ export class SqliteFile {
     }
   }
 
-  #commitWaiting(): void {
-    const writes = this.#waiting;
-    this.#waiting = [];
-    try {
-      this.#commit(writes);
-    } catch {
-      // One write, too large for the disk perhaps, must not fail the others.
-      for (const write of writes) {
-        try {
-          this.#commit([write]);
-        } catch (error) {
-          write.reject(error);
-        }
-      }
-    }
-    this.#flush();
+  #commitSoon(): void {
+    if (!this.#due && !this.#flushing) setImmediate(() => this.#commitWaiting());
+    this.#due = true;
   }
 
-  #commit(writes: Write[]): void {
+  #commitWaiting(): void {
+    const writes = this.#waiting;
+    clearTimeout(this.#gathering);
+    [this.#waiting, this.#gathering, this.#due, this.#flushing] = [[], undefined, false, true];
+    // One write, too large for the disk perhaps, must not fail the others.
+    const committed = this.#commit(writes)
+      ? writes
+      : writes.filter((write) => writes.length > 1 && this.#commit([write]));
+    fdatasync(this.#log, (error) => {
+      this.#flushing = false;
+      for (const write of committed) error ? write.reject(error) : write.resolve(write.value);
+      if (this.#due) setImmediate(() => this.#commitWaiting());
+    });
+  }
+
+  #commit(writes: Write[]): boolean {
     try {
       this.run("BEGIN");
       for (const write of writes) write.value = write.apply();
@@ -120,26 +124,15 @@ export class SqliteFile {
     } catch (error) {
       if (this.#db.inTransaction) this.run("ROLLBACK");
       this.onRollback();
-      throw error;
+      if (writes.length === 1) writes[0]?.reject(error);
+      return false;
     }
-    for (const write of writes) write.flush ? this.#unflushed.push(write) : write.resolve(write.value);
     try {
       if (this.#scrub) this.#db.exec("PRAGMA wal_checkpoint(TRUNCATE)");
       this.#scrub = false;
     } catch {
       // The disk is full. It is tried again after the next transaction.
     }
-  }
-
-  #flush(): void {
-    if (this.#flushing || this.#unflushed.length === 0) return;
-    const writes = this.#unflushed;
-    this.#unflushed = [];
-    this.#flushing = true;
-    fdatasync(this.#log, (error) => {
-      this.#flushing = false;
-      this.#flush();
-      for (const write of writes) error ? write.reject(error) : write.resolve(write.value);
-    });
+    return true;
   }
 }

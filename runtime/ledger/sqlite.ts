@@ -3,6 +3,7 @@ import { join, resolve } from "node:path";
 import { messageOf, StartupError } from "../errors.ts";
 import type { Job, Result, TerminalStatus } from "../predictions/job.ts";
 import type { Method } from "../protocol/messages.ts";
+import { AttemptLog } from "./attempt-log.ts";
 import { lockFolder } from "./folder-lock.ts";
 import {
   type Entry,
@@ -37,23 +38,18 @@ const MIGRATIONS = [
 
 /** New work is refused with less than this free, so that accepted work has room for its results. */
 const RESERVE_BYTES = 64 * 1024 * 1024;
+/** Behind this many, a moment more for a result is not felt, and sharing a flush lets the backlog drain faster. */
+const LONG_BACKLOG = 64;
 const TRIM_ROWS = 500;
 
 interface Row {
   seq: number;
   id: string;
   kind: Method;
-  attempts: number;
   canceled: number;
   status: TerminalStatus | null;
   meta: string | null;
   body: Uint8Array;
-}
-
-function entryOf({ id, kind, attempts, canceled, status, meta, body }: Row): Entry {
-  const text = Buffer.from(body.buffer, body.byteOffset, body.length).toString();
-  if (!status) return { job: JSON.parse(text), attempts, canceled: canceled === 1 };
-  return { result: { id, method: kind, status, json: text, meta: meta ? JSON.parse(meta) : undefined } };
 }
 
 /** No prediction's id has a line break. */
@@ -66,10 +62,13 @@ export class SqliteLedger implements Ledger {
   readonly #folder: string;
   readonly #retention: Retention;
   readonly #file: SqliteFile;
+  readonly #attempts: AttemptLog;
   readonly #unlock: () => void;
   readonly #sweeper: NodeJS.Timeout;
   /** Of results and files. Undefined after a rollback, until it is counted again. */
   #kept: { count: number; bytes: number } | undefined;
+  /** About how many jobs are unfinished. */
+  #backlog: number;
   #freeBytes = 0;
 
   static async open(stateDir: string, retention: Retention): Promise<SqliteLedger> {
@@ -94,9 +93,15 @@ export class SqliteLedger implements Ledger {
     this.#file.onRollback = () => {
       this.#kept = undefined;
     };
+    const open = this.#file.all<{ id: string; attempts: number }>(
+      "SELECT id, attempts FROM entries WHERE ended_at IS NULL",
+    );
+    this.#attempts = new AttemptLog(join(folder, "attempts.log"), new Map(open.map((row) => [row.id, row.attempts])));
+    this.#backlog = open.length;
     this.#checkRoom(0);
     this.#sweeper = setInterval(() => {
-      this.#file.write(() => [this.#checkRoom(0), this.#trim()], false).catch(() => {});
+      this.#foldAttempts();
+      this.#file.write(() => [this.#checkRoom(0), this.#trim()]).catch(() => {});
     }, 1000).unref();
   }
 
@@ -105,21 +110,24 @@ export class SqliteLedger implements Ledger {
       const body = Buffer.from(JSON.stringify(job));
       if (!this.#hasRoom(body.length)) return this.#get(job.id) ?? this.#noRoom();
       const sql = "INSERT OR IGNORE INTO entries (id, kind, body) VALUES (?, ?, ?)";
-      return this.#file.run(sql, job.id, job.method, body) ? undefined : this.#get(job.id);
+      if (!this.#file.run(sql, job.id, job.method, body)) return this.#get(job.id);
+      this.#backlog++;
+      return undefined;
     });
   }
 
   async begin(id: string): Promise<void> {
-    await this.#file.write(() => this.#file.run("UPDATE entries SET attempts = attempts + 1 WHERE id = ?", id), false);
+    this.#attempts.add(id);
   }
 
   async requestCancel(id: string): Promise<void> {
     await this.#file.write(() => this.#file.run("UPDATE entries SET canceled = 1 WHERE id = ?", id));
   }
 
-  finish(job: Job, { status, json, meta }: Result): Promise<boolean> {
+  async finish(job: Job, { status, json, meta }: Result): Promise<boolean> {
+    this.#backlog = Math.max(0, this.#backlog - 1);
     const optional = (value: object | undefined): string | null => (value ? JSON.stringify(value) : null);
-    return this.#file.write(() => {
+    const first = await this.#file.write(() => {
       const body = Buffer.from(json);
       const sql =
         "UPDATE entries SET status = ?, ended_at = ?, webhook = ?, meta = ?, body = ? WHERE id = ? AND status IS NULL";
@@ -128,10 +136,13 @@ export class SqliteLedger implements Ledger {
       if (job.secrets || job.context) this.#file.scrub();
       this.#keep(body.length);
       return true;
-    });
+    }, this.#backlog > LONG_BACKLOG);
+    this.#attempts.forget(job.id);
+    return first;
   }
 
   withdraw(id: string): Promise<boolean> {
+    this.#backlog = Math.max(0, this.#backlog - 1);
     return this.#file.write(() => {
       const entry = this.#get(id);
       if (!entry || entry.result || entry.attempts > 0) return false;
@@ -146,7 +157,7 @@ export class SqliteLedger implements Ledger {
   }
 
   async list(method: Method, limit: number, cursor = Number.MAX_SAFE_INTEGER): Promise<Page> {
-    const file = this.#file;
+    const [file, entryOf] = [this.#file, this.#entryOf];
     function* older(seq: number): Iterable<[number, Entry]> {
       const sql = "SELECT * FROM entries WHERE seq < ? AND kind = ? ORDER BY seq DESC LIMIT 1";
       for (let [row] = file.all<Row>(sql, seq, method); row; [row] = file.all<Row>(sql, row.seq, method)) {
@@ -159,7 +170,7 @@ export class SqliteLedger implements Ledger {
   async unfinished(): Promise<Unfinished[]> {
     return this.#file
       .all<Row>("SELECT * FROM entries WHERE ended_at IS NULL ORDER BY seq")
-      .map(entryOf) as Unfinished[];
+      .map(this.#entryOf) as Unfinished[];
   }
 
   async undelivered(held: ReadonlySet<string>, limit: number): Promise<Undelivered[]> {
@@ -171,7 +182,7 @@ export class SqliteLedger implements Ledger {
   }
 
   async delivered(id: string): Promise<void> {
-    await this.#file.write(() => this.#file.run("UPDATE entries SET webhook = NULL WHERE id = ?", id), false);
+    await this.#file.write(() => this.#file.run("UPDATE entries SET webhook = NULL WHERE id = ?", id));
   }
 
   putFile({ id, bytes, ...meta }: StoredFile): Promise<void> {
@@ -194,12 +205,28 @@ export class SqliteLedger implements Ledger {
 
   async close(): Promise<void> {
     clearInterval(this.#sweeper);
+    this.#foldAttempts();
     await this.#file.close();
+    this.#attempts.close();
     this.#unlock();
   }
 
+  readonly #entryOf = ({ id, kind, canceled, status, meta, body }: Row): Entry => {
+    const text = Buffer.from(body.buffer, body.byteOffset, body.length).toString();
+    if (!status) return { job: JSON.parse(text), attempts: this.#attempts.count(id), canceled: canceled === 1 };
+    return { result: { id, method: kind, status, json: text, meta: meta ? JSON.parse(meta) : undefined } };
+  };
+
+  #foldAttempts(): void {
+    try {
+      this.#attempts.fold((id, count) => this.#file.run("UPDATE entries SET attempts = ? WHERE id = ?", count, id));
+    } catch {
+      // The disk is full. The counts stay in their own file.
+    }
+  }
+
   #get(id: string): Entry | undefined {
-    return this.#file.all<Row>("SELECT * FROM entries WHERE id = ? AND kind != 'file'", id).map(entryOf)[0];
+    return this.#file.all<Row>("SELECT * FROM entries WHERE id = ? AND kind != 'file'", id).map(this.#entryOf)[0];
   }
 
   /** A row is written twice, to the log and to the file. The disk is asked only when the estimate runs out. */

@@ -1,4 +1,3 @@
-import { lookup as resolveName } from "node:dns";
 import { isIP, type LookupFunction } from "node:net";
 import ipaddr from "ipaddr.js";
 import type { Settings } from "../settings.ts";
@@ -38,7 +37,8 @@ export function urlObjection(url: URL, policy: UrlPolicy): string | undefined {
 
 /** A resolver that judges the very addresses that are connected to, so a name cannot change its answer in between. */
 export function guardedLookup(policy: UrlPolicy): LookupFunction {
-  return (hostname, options, callback) => {
+  return async (hostname, options, callback) => {
+    const { lookup: resolveName } = await import("node:dns");
     resolveName(hostname, { ...options, all: true }, (error, found) => {
       if (error) return callback(error, "");
       const allowed = found.filter(({ address }) => !objection(address, policy));

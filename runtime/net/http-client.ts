@@ -1,5 +1,5 @@
 import http, { type IncomingMessage } from "node:http";
-import { pipeline, type Readable } from "node:stream";
+import type { Writable } from "node:stream";
 import type { Settings } from "../settings.ts";
 import { VERSION } from "../version.ts";
 import { AddressRefused, guardedLookup, urlObjection } from "./address-policy.ts";
@@ -10,8 +10,8 @@ const SILENCE_MS = 30_000;
 export interface Outgoing {
   method: "GET" | "POST" | "PUT";
   headers?: Record<string, string | number>;
-  /** A stream is made anew for each redirect. */
-  body?: string | (() => Readable);
+  /** A function writes the body, again for each redirect. */
+  body?: string | ((sink: Writable) => Promise<void>);
   signal: AbortSignal;
 }
 
@@ -87,7 +87,11 @@ export class HttpClient {
       // After a 101, this is the only event.
       sending.on("error", reject).on("close", () => reject(new Error("it closed the connection without an answer")));
       sending.on("timeout", () => sending.destroy(new Error(`it was silent for ${SILENCE_MS / 1000} seconds`)));
-      if (typeof body === "function") pipeline(body(), sending, (error) => error && reject(error));
+      if (typeof body === "function")
+        body(sending).then(
+          () => sending.end(),
+          (error) => sending.destroy(error),
+        );
       else sending.end(body);
     });
   }

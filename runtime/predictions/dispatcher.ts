@@ -3,7 +3,7 @@ import type { Method } from "../protocol/messages.ts";
 import type { MethodSchema } from "../schema/model-schema.ts";
 import type { Slot } from "../supervisor/slot-pool.ts";
 import type { Supervisor } from "../supervisor/supervisor.ts";
-import { Fifo, type Place } from "../util/fifo.ts";
+import { Fifo } from "../util/fifo.ts";
 import type { Webhooks } from "../webhooks/webhooks.ts";
 import type { Outcome, Prediction } from "./prediction.ts";
 import { Run, type RunParts } from "./run.ts";
@@ -28,13 +28,12 @@ export class Dispatcher {
   onRoom: () => void = () => {};
   readonly #parts: DispatcherParts & RunParts;
   readonly #waiting = new Fifo<Prediction>();
-  readonly #where = new WeakMap<Prediction, Place<Prediction> | Run>();
   #gathering = false;
   #window: NodeJS.Timeout | undefined;
 
   constructor(parts: DispatcherParts) {
     const requeue = (predictions: Prediction[]): void => {
-      for (const prediction of predictions.toReversed()) this.#where.set(prediction, this.#waiting.unshift(prediction));
+      for (const prediction of predictions.toReversed()) prediction.place = this.#waiting.unshift(prediction);
     };
     this.#parts = { ...parts, pool: parts.supervisor.pool, requeue };
     parts.supervisor.pool.onFree = () => {
@@ -57,7 +56,7 @@ export class Dispatcher {
   }
 
   add(prediction: Prediction): void {
-    this.#where.set(prediction, this.#waiting.push(prediction));
+    prediction.place = this.#waiting.push(prediction);
     const batch = this.#parts.supervisor.model?.batch;
     if (!batch || this.#waiting.size >= batch.max_size) this.#dispatch();
     else if (!this.#gathering) {
@@ -72,13 +71,13 @@ export class Dispatcher {
 
   /** Takes out a prediction that is still waiting, and says whether it was. */
   remove(prediction: Prediction): boolean {
-    const place = this.#where.get(prediction);
+    const { place } = prediction;
     return place !== undefined && !(place instanceof Run) && this.#waiting.remove(place);
   }
 
   /** Ends a prediction with `outcome`: at once if it waits, and when its worker has let go if it runs. */
   stop(prediction: Prediction, outcome: Outcome): void {
-    const run = this.#where.get(prediction);
+    const run = prediction.place;
     if (run instanceof Run) run.stop(prediction, outcome);
     else {
       this.remove(prediction);
@@ -117,7 +116,7 @@ export class Dispatcher {
     const run = new Run(this.#parts, slot, predictions, batch);
     const begun: Promise<void>[] = [];
     for (const prediction of predictions) {
-      this.#where.set(prediction, run);
+      prediction.place = run;
       // One that lost its first slot has been through the rest already.
       if (prediction.startedAt !== undefined) continue;
       webhooks.watch(prediction);

@@ -3,10 +3,12 @@ import { members } from "../json/text.ts";
 import type { LogSource, MetricMode } from "../protocol/messages.ts";
 import type { Settings } from "../settings.ts";
 import { deferred } from "../util/async.ts";
+import type { Place } from "../util/fifo.ts";
 import { timestamp } from "../util/time.ts";
 import type { Job, Result, TerminalStatus } from "./job.ts";
 import { LogBuffer } from "./log-buffer.ts";
 import { Metrics } from "./metrics.ts";
+import type { Run } from "./run.ts";
 import { redact } from "./secrets.ts";
 
 export type Status = "starting" | "processing" | TerminalStatus;
@@ -49,6 +51,8 @@ export class Prediction {
   /** Set by `conclude`. */
   outcome: Outcome | undefined;
   predictSeconds: number | undefined;
+  /** The dispatcher's note of where it is: waiting, or in a run. */
+  place: Place<Prediction> | Run | undefined;
   /** Set by `settle`. */
   result: Result | undefined;
   /** Set by `refuse`. */

@@ -53,9 +53,12 @@ export class Recorder {
       log.warn("Discarded a late result", { prediction_id: id });
       return false;
     }
-    const error_id = outcome.status === "failed" ? outcome.errorId : undefined;
-    log.info(`Prediction ${own.status}`, { prediction_id: id, predict_time: prediction.predictSeconds, error_id });
-    this.#events.emit("finished", prediction);
+    // After the caller's reply has been written.
+    process.nextTick(() => {
+      const error_id = outcome.status === "failed" ? outcome.errorId : undefined;
+      log.info(`Prediction ${own.status}`, { prediction_id: id, predict_time: prediction.predictSeconds, error_id });
+      this.#events.emit("finished", prediction);
+    });
     return true;
   }
 }

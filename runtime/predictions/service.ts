@@ -134,10 +134,15 @@ export class PredictionService {
   async result(prediction: Prediction): Promise<void> {
     const { queue, settings } = this.#parts;
     const unfollow = queue.follow(prediction);
+    let timer: NodeJS.Timeout | undefined;
     try {
-      if (prediction.status === "starting" && settings.queueTimeoutMs > 0) await this.#awaitSlot(prediction);
-      await prediction.done;
+      await new Promise((resolve, reject) => {
+        void prediction.done.then(resolve);
+        if (prediction.status !== "starting" || settings.queueTimeoutMs === 0) return;
+        timer = setTimeout(() => this.#expire(prediction).catch(reject), settings.queueTimeoutMs);
+      });
     } finally {
+      clearTimeout(timer);
       unfollow();
     }
     if (prediction.refusal) throw prediction.refusal;
@@ -173,9 +178,8 @@ export class PredictionService {
     this.#parts.queue.drain();
   }
 
-  async #awaitSlot(prediction: Prediction): Promise<void> {
+  async #expire(prediction: Prediction): Promise<void> {
     const { queue, settings } = this.#parts;
-    await within(settings.queueTimeoutMs, prediction.done);
     if (prediction.status !== "starting" || prediction.outcome || prediction.ended) return;
     const waited = `No slot came free in ${settings.queueTimeoutMs / 1000} seconds`;
     if (prediction.acknowledged) throw new Refusal("queue_timeout", `${waited}. ${prediction.id} is still queued.`);

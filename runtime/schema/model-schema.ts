@@ -22,7 +22,7 @@ export interface AdmittedInput {
 /** The checksum lets a repeated request be told from a different one without keeping the file. */
 function elide(url: string): string {
   if (url.length <= ELIDE_ABOVE || !/^data:/i.test(url)) return url;
-  return `${url.slice(0, url.indexOf(",") + 1)}...(${url.length} characters, crc32 ${crc32(url).toString(16)})`;
+  return `${url.slice(0, url.indexOf(",") + 1)}...(${url.length} characters, crc32 ${crc32(Buffer.from(url, "latin1")).toString(16)})`;
 }
 
 /** What one method, predict or train, takes and returns. */

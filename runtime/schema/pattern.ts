@@ -1,6 +1,8 @@
 import { type Context, createContext, Script } from "node:vm";
 import { pythonRegExp } from "./python-regex.ts";
 
+export type Language = "python" | "typescript";
+
 const TIME_LIMIT_MS = 250;
 /** No pattern can backtrack for long in so little text. */
 const ALWAYS_QUICK = 10;
@@ -29,12 +31,8 @@ function javaScriptRegExp(source: string): RegExp {
   }
 }
 
-/** Compiles patterns for Ajv. One that JavaScript cannot express passes here, and the worker checks it. */
-export function patternEngine(language: "python" | "typescript") {
-  const compile = (source: string) => {
-    const pattern = language === "python" ? pythonRegExp(source) : javaScriptRegExp(source);
-    // Ajv tells patterns apart by their text.
-    return { test: (text: string): boolean => !pattern || matches(pattern, text), toString: () => source };
-  };
-  return Object.assign(compile, { code: "pattern" });
+/** A test for a pattern in the model's own syntax. One that JavaScript cannot express passes, and the worker checks it. */
+export function patternTest(source: string, language: Language): (text: string) => boolean {
+  const pattern = language === "python" ? pythonRegExp(source) : javaScriptRegExp(source);
+  return (text) => !pattern || matches(pattern, text);
 }

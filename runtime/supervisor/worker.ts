@@ -120,7 +120,13 @@ export class Worker {
 
   run(message: Predict, payload: string | undefined, occupant: Occupant): void {
     this.#occupants.set(message.slot, occupant);
-    this.#process.slots.write(encodeFrame(message, payload));
+    const { slots } = this.#process;
+    // With many slots, the predictions of one turn of the event loop share a write.
+    if (this.#occupants.size > 1 && !slots.writableCorked) {
+      slots.cork();
+      setImmediate(() => slots.uncork());
+    }
+    slots.write(encodeFrame(message, payload));
   }
 
   cancel(slot: number, run: number): void {

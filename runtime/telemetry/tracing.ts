@@ -1,16 +1,29 @@
 // OpenTelemetry spans. This file is loaded only when OTEL_SERVICE_NAME is set.
-import { defaultTextMapGetter, ROOT_CONTEXT, type Span, SpanKind, SpanStatusCode, trace } from "@opentelemetry/api";
-import { setGlobalErrorHandler, W3CTraceContextPropagator } from "@opentelemetry/core";
-import { OTLPTraceExporter as JsonExporter } from "@opentelemetry/exporter-trace-otlp-http";
-import { OTLPTraceExporter as ProtobufExporter } from "@opentelemetry/exporter-trace-otlp-proto";
-import { defaultResource, detectResources, envDetector } from "@opentelemetry/resources";
-import { BasicTracerProvider, BatchSpanProcessor, type SpanExporter } from "@opentelemetry/sdk-trace-base";
+
 import { messageOf } from "../errors.ts";
 import type { RuntimeEvents } from "../events.ts";
 import { log } from "../log.ts";
 import type { Prediction } from "../predictions/prediction.ts";
 import { redact } from "../predictions/secrets.ts";
 import { VERSION } from "../version.ts";
+import {
+  BasicTracerProvider,
+  BatchSpanProcessor,
+  defaultResource,
+  defaultTextMapGetter,
+  detectResources,
+  envDetector,
+  JsonExporter,
+  ProtobufExporter,
+  ROOT_CONTEXT,
+  type Span,
+  type SpanExporter,
+  SpanKind,
+  SpanStatusCode,
+  setGlobalErrorHandler,
+  trace,
+  W3CTraceContextPropagator,
+} from "./opentelemetry.ts";
 
 function exporter(env: NodeJS.ProcessEnv): SpanExporter {
   const protocol = env.OTEL_EXPORTER_OTLP_TRACES_PROTOCOL || env.OTEL_EXPORTER_OTLP_PROTOCOL;

@@ -1,5 +1,6 @@
 """The process that loads and runs a Python model. See docs/worker-protocol.md."""
 
+import gc
 import os
 import sys
 
@@ -10,6 +11,10 @@ if __name__ == "__main__":
     if sys.path[0] != here:
         sys.path.insert(0, here)
 
+    # Our imports leave no garbage, so looking for it would only delay the start.
+    gc.disable()
     from cog._worker.main import main
 
+    gc.freeze()
+    gc.enable()
     main()

@@ -100,7 +100,7 @@ export function startWorker({ cwd, env, ...init }: WorkerOptions) {
     /** Sends a `Predict`. An input given as a string is sent as that JSON text. */
     start(input: object | string | undefined, fields: Partial<Predict> = {}): Predict {
       const run = fields.run ?? ++runs;
-      const output_dir = join(scratch, `run-${run}`);
+      const output_dir = join(scratch, `run-${run}`, "out");
       const request: Predict = { type: "Predict", slot: 0, run, id: `p${run}`, output_dir, ...fields };
       sockets.slots.write(encodeFrame(request, typeof input === "object" ? JSON.stringify(input) : input));
       return request;

@@ -1,7 +1,7 @@
 import { DEFAULT_NODE, DEFAULT_PYTHON } from "../base/select.ts";
 import { calls } from "../implied-packages.ts";
 import type { ImagePlan } from "../plan.ts";
-import { NODE, RUNTIME, stripLibraries } from "./layout.ts";
+import { COMPILE_SERVER, NODE, RUNTIME, stripLibraries } from "./layout.ts";
 import type { LanguageSteps } from "./render.ts";
 import { aptInstall, run } from "./syntax.ts";
 
@@ -36,7 +36,12 @@ export const pythonSteps: LanguageSteps = {
       `COPY --from=node:${node}-slim /usr/local/bin/node ${NODE}`,
       `COPY runtime ${RUNTIME}`,
       `ENV PYTHONPATH=${RUNTIME}/python\${PYTHONPATH:+:$PYTHONPATH}`,
-      run(`python -m compileall -q ${RUNTIME}/python`, "python -c 'import cog._worker.main'", ...libraries),
+      run(
+        `python -m compileall -q ${RUNTIME}/python`,
+        "python -c 'import cog._worker.main'",
+        COMPILE_SERVER,
+        ...libraries,
+      ),
     ];
   },
 

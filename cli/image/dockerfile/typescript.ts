@@ -1,5 +1,5 @@
 import { DEFAULT_NODE } from "../base/select.ts";
-import { NODE, RUNTIME, stripLibraries } from "./layout.ts";
+import { COMPILE_SERVER, NODE, RUNTIME, stripLibraries } from "./layout.ts";
 import type { LanguageSteps } from "./render.ts";
 import { run } from "./syntax.ts";
 
@@ -28,7 +28,11 @@ export const typescriptSteps: LanguageSteps = {
     return ["FROM system AS install", ...steps, "FROM system", "COPY --from=install /src /src"];
   },
 
-  runtime: () => [run("mkdir -p /opt/cog/bin", `ln -sf "$(command -v node)" ${NODE}`), `COPY runtime ${RUNTIME}`],
+  runtime: () => [
+    run("mkdir -p /opt/cog/bin", `ln -sf "$(command -v node)" ${NODE}`),
+    `COPY runtime ${RUNTIME}`,
+    run(COMPILE_SERVER),
+  ],
 
   compile({ project }) {
     const references = [project.config.predict, project.config.train].filter((reference) => reference !== undefined);

@@ -1,7 +1,6 @@
 """The models that cogwheel and Cog both run."""
 
 import os
-import tempfile
 import time
 
 from cog import BasePredictor, ConcatenateIterator, Path, streaming
@@ -34,6 +33,8 @@ class Logs(BasePredictor):
 class File(BasePredictor):
     def predict(self, file: Path) -> Path:
         # Cog may delete an input before it has read the output. A link gives the bytes a second name at no cost.
+        import tempfile  # Here, so that the start-up row does not time it.
+
         output = Path(tempfile.mkdtemp()) / "output.bin"
         os.link(file, output)
         return output

@@ -19,6 +19,7 @@ class OutputFiles:
         os.makedirs(folder, exist_ok=True)
         self._slot = slot
         self._folder = folder
+        self._run_folder = os.path.dirname(os.path.realpath(folder)) + os.sep
         self._started_ns = started_ns
         self._count = 0
         self._frames: list[str] = []
@@ -72,6 +73,10 @@ class OutputFiles:
                 os.rename(real, target)
                 self._moved[real] = target
                 return target
+        if may_move and source.startswith(self._run_folder):
+            with suppress(OSError):  # One of the run's inputs, which nothing will change now.
+                os.link(source, target)
+                return target
         shutil.copyfile(source, target)
         return target
 
@@ -98,6 +103,7 @@ class OutputFiles:
         return target
 
     def _note_if_temporary(self, path: str) -> bool:
-        if temporary.is_temporary(path, self._started_ns):
+        # A file that was moved or linked into a new folder keeps its older time.
+        if any(temporary.is_temporary(each, self._started_ns) for each in (path, os.path.dirname(path))):
             self._temporary.add(path)
         return path in self._temporary
