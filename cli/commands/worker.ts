@@ -1,32 +1,28 @@
 import { UserError } from "../errors.ts";
+import { isLocal } from "../model/target.ts";
 import { serve } from "./serve.ts";
 
-type WorkerFlags = Omit<Parameters<typeof serve>[1], "port"> & {
+type WorkerFlags = Parameters<typeof serve>[1] & {
   queue: string;
   redis?: string;
   consumer?: string;
   logQueue?: string;
   modelId?: string;
-  port?: string;
 };
 
 /** `cog serve`, with the front door of Cog's queue protocol open. */
 export async function worker(image: string | undefined, flags: WorkerFlags): Promise<void> {
-  const { queue, consumer, logQueue, modelId, port = "0" } = flags;
+  const { queue, consumer, logQueue, modelId } = flags;
   if (!queue.trim()) throw new UserError("--queue is empty.", { fix: "Name the stream that requests are added to." });
-  if (!/^\d+$/.test(port) || Number(port) > 65535) {
-    throw new UserError(`--port ${port} is not a port.`, { fix: "Give a whole number from 0 to 65535." });
-  }
-  const local = flags.local || /^(1|true|yes|on)$/i.test(process.env.COG_LOCAL ?? "");
   const settings = {
     COG_REDIS_QUEUE: queue,
-    COG_REDIS_QUEUE_URL: redisUrl(flags, Boolean(image) || !local),
+    COG_REDIS_QUEUE_URL: redisUrl(flags, Boolean(image) || !isLocal(flags)),
     COG_REDIS_CONSUMER: consumer,
     COG_REDIS_LOG_QUEUE: logQueue,
     COG_REDIS_MODEL_ID: modelId,
   };
   const env = Object.entries(settings).flatMap(([name, value]) => (value ? `${name}=${value}` : []));
-  await serve(image, { ...flags, port: Number(port), playground: false, env: [...env, ...(flags.env ?? [])] });
+  await serve(image, { ...flags, playground: false, env: [...env, ...(flags.env ?? [])] });
 }
 
 function redisUrl({ redis }: WorkerFlags, inContainer: boolean): string {

@@ -30,6 +30,7 @@ export function encodingOf(bytes: Uint8Array): string {
     if (byte === 0 && index % 2 === 0) even++;
     else if (byte === 0) odd++;
   }
-  if (even + odd === 0) return "utf-8";
+  // A stray NUL or two does not make it so.
+  if (even + odd <= Math.min(bytes.length, 4096) / 20) return "utf-8";
   return odd > even ? "utf-16le" : "utf-16be";
 }

@@ -1,6 +1,7 @@
-import { mkdir, rmdir } from "node:fs/promises";
+import { mkdir, rm, rmdir } from "node:fs/promises";
 import { join } from "node:path";
 import type { Project } from "../config/config.ts";
+import { linksToCache } from "../local/cog-folder.ts";
 import { call, type Engine } from "./engine.ts";
 
 export interface Mount {
@@ -22,6 +23,8 @@ export async function mountProject(engine: Engine, { root, language }: Project):
   // The host's packages may be for another system, so a volume filled from the image covers them. We make its mount
   // point, which the engine would make as root.
   const modules = join(root, "node_modules");
+  // The engine would follow the link that --local made, and mount the packages in the wrong place.
+  if (await linksToCache(root)) await rm(modules);
   await mkdir(modules).catch(() => {});
   return {
     flags: [...flags, "--volume", "/src/node_modules"],

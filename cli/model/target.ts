@@ -1,5 +1,4 @@
-import { rm } from "node:fs/promises";
-import { join, posix } from "node:path";
+import { posix } from "node:path";
 import type { Method } from "../../runtime/protocol/messages.ts";
 import type { OpenApiDocument } from "../../runtime/schema/components.ts";
 import { warn } from "../config/notices.ts";
@@ -7,7 +6,7 @@ import { loadProject } from "../config/project.ts";
 import type { ContainerSource } from "../engine/container-server.ts";
 import { UserError } from "../errors.ts";
 import type { BuildFlags } from "../image/build-flags.ts";
-import { linksToCache, writeEditorTypes } from "../local/cog-folder.ts";
+import { writeEditorTypes } from "../local/cog-folder.ts";
 import type { RunningServer, ServerOptions } from "../running-server.ts";
 import { missingMethod } from "../schema/model-schema.ts";
 import { SchemaCache } from "./schema-cache.ts";
@@ -28,12 +27,16 @@ export interface Target {
   start(options: ServerOptions, signal: AbortSignal): Promise<RunningServer>;
 }
 
+export function isLocal({ local }: StartFlags): boolean {
+  return local === true || /^(1|true|yes|on)$/i.test(process.env.COG_LOCAL ?? "");
+}
+
 export async function findTarget(image: string | undefined, flags: StartFlags, method?: Method): Promise<Target> {
   if (image) return imageTarget(image, flags, method);
 
   const project = await loadProject({ file: flags.file });
   if (method && !project.config[method]) throw missingMethod(method);
-  const local = flags.local || /^(1|true|yes|on)$/i.test(process.env.COG_LOCAL ?? "");
+  const local = isLocal(flags);
   if (local && flags.gpus) warn("--local does not apply --gpus. To choose GPUs, set CUDA_VISIBLE_DEVICES.");
   // Editor types and the cache are conveniences: a project that is read-only still runs.
   await writeEditorTypes(project.root, project.language).catch(() => {});
@@ -44,8 +47,6 @@ export async function findTarget(image: string | undefined, flags: StartFlags, m
     rememberSchema: (document) => cache.write(document).catch(() => {}),
     async start(options, signal) {
       if (local) return (await import("../local/local-server.ts")).startLocal(project, options, signal);
-      // The engine would follow the link, and mount the image's packages in the wrong place.
-      if (await linksToCache(project.root)) await rm(join(project.root, "node_modules"));
       return inContainer({ project, build: flags }, options, flags);
     },
   };

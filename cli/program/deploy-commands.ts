@@ -1,9 +1,5 @@
-import { type Command, InvalidArgumentError, Option } from "commander";
-
-function positive(text: string): number {
-  if (/^[1-9]\d*$/.test(text) && Number(text) <= 65_535) return Number(text);
-  throw new InvalidArgumentError("Give a number from 1 to 65535.");
-}
+import { type Command, Option } from "commander";
+import { examples, integer } from "./options.ts";
 
 export function addDeployCommands(program: Command): void {
   program
@@ -18,12 +14,15 @@ export function addDeployCommands(program: Command): void {
     .option(
       "--replicas <count>",
       "how many to run with Compose (2), or the most to scale to on Kubernetes (8)",
-      positive,
+      integer(1),
     )
-    .option("-p, --port <port>", "the first port to publish, or the Service's port", positive, 5000)
+    .option("-p, --port <port>", "the first port to publish, or the Service's port", integer(1, 65535), 5000)
     .addHelpText(
       "after",
-      "\nExample:\n  cog deploy --target compose > compose.yaml\n  cog deploy registry.example.com/team/model:v1 --target kubernetes",
+      examples(
+        "cog deploy --target compose > compose.yaml",
+        "cog deploy registry.example.com/team/model:v1 --target kubernetes",
+      ),
     )
     .action(async (image, flags) => (await import("../commands/deploy.ts")).deploy(image, flags));
 }

@@ -1,7 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
+import { collect, examples } from "./options.ts";
 
-const collect = (value: string, earlier: string[] = []) => [...earlier, value];
-const example = (...lines: string[]) => `\nExample:\n${lines.map((line) => `  ${line}`).join("\n")}`;
 const FILE = [
   "-f, --file <path>",
   "the config file; its folder is the project (default: the nearest cog.yaml)",
@@ -29,14 +28,14 @@ export function addImageCommands(program: Command): void {
     .description("build the model's image")
     .option("-t, --tag <name>", 'the name of the image (default: "image" in cog.yaml, else cog-FOLDER)')
     .addOption(new Option("--timestamp <seconds>").argParser(timestamp).hideHelp())
-    .addHelpText("after", example("cog build -t my-model", "docker run -p 5000:5000 my-model"))
+    .addHelpText("after", examples("cog build -t my-model", "docker run -p 5000:5000 my-model"))
     .action(async (flags) => (await import("../commands/build.ts")).build(flags));
   addSwitch(addReleaseOptions(build), new Option("--skip-schema-validation").hideHelp());
 
   addReleaseOptions(program.command("push"))
     .description("build the image and push it to a registry")
     .argument("[image]", 'where to push (default: "image" in cog.yaml)')
-    .addHelpText("after", example("cog push registry.example.com/team/my-model:v1"))
+    .addHelpText("after", examples("cog push registry.example.com/team/my-model:v1"))
     .action(async (image, flags) => (await import("../commands/push.ts")).push(image, flags));
 
   program
@@ -45,7 +44,7 @@ export function addImageCommands(program: Command): void {
     .argument("[registry]", "its host (default: that of the project's image)")
     .option("-u, --username <name>", "the account")
     .option("--token-stdin", "read the token or password from standard input")
-    .addHelpText("after", example('echo "$TOKEN" | cog login ghcr.io --username me --token-stdin'))
+    .addHelpText("after", examples('echo "$TOKEN" | cog login ghcr.io --username me --token-stdin'))
     .action(async (registry, flags) => (await import("../commands/login.ts")).login(registry, flags));
 
   addBuildOptions(program.command("exec"))
@@ -55,7 +54,7 @@ export function addImageCommands(program: Command): void {
     .option("--gpus <which>", "GPUs to use, as for `docker run` (default: all, for a GPU model)")
     .option("-p, --publish <[host:]port>", "publish a port; repeatable", collect)
     .passThroughOptions()
-    .addHelpText("after", example("cog exec python -c 'import sys; print(sys.version)'", "cog exec -p 8888 bash"))
+    .addHelpText("after", examples("cog exec python -c 'import sys; print(sys.version)'", "cog exec -p 8888 bash"))
     .action(async (command, flags) => (await import("../commands/exec.ts")).exec(command, flags));
 
   program
@@ -63,13 +62,13 @@ export function addImageCommands(program: Command): void {
     .description("check the container engine, cog.yaml and the model reference")
     .option(...FILE)
     .option("--fix", "accepted for Cog's scripts; nothing needs rewriting")
-    .addHelpText("after", example("cog doctor"))
+    .addHelpText("after", examples("cog doctor"))
     .action(async (flags) => (await import("../commands/doctor.ts")).doctor(flags));
 
   addReleaseOptions(program.command("debug"))
     .description("print the Dockerfile that `cog build` would use")
     .option("--image-name <name>", "the name that the image would have")
-    .addHelpText("after", example("cog debug --separate-weights"))
+    .addHelpText("after", examples("cog debug --separate-weights"))
     .action(async (flags) => (await import("../commands/debug.ts")).debug(flags));
 
   program
@@ -77,7 +76,7 @@ export function addImageCommands(program: Command): void {
     .description("Cog's managed weights, which are not supported")
     .argument("[arguments...]")
     .allowUnknownOption()
-    .addHelpText("after", example("cog build --separate-weights"))
+    .addHelpText("after", examples("cog build --separate-weights"))
     .action(() =>
       program.error(
         "Managed weights are not supported. Keep the files in the project, and run `cog build --separate-weights`.",

@@ -1,5 +1,6 @@
-import { type Command, InvalidArgumentError, Option } from "commander";
+import { type Command, Option } from "commander";
 import { addBuildOptions } from "./image-commands.ts";
+import { collect, examples, integer, port, seconds } from "./options.ts";
 
 export function addModelCommands(program: Command): void {
   program
@@ -43,7 +44,7 @@ export function addModelCommands(program: Command): void {
   const serve = program
     .command("serve")
     .description("serve the model over HTTP, with a playground")
-    .option("-p, --port <port>", "the port; 0 takes a free one", integer(0, 65535), 8393)
+    .option("-p, --port <port>", "the port; 0 takes a free one", port, 8393)
     .option("--host <address>", "the address to listen on", "127.0.0.1")
     .option("--watch", "reload the model when its source changes")
     .option("--upload-url <url>", "upload output files here, instead of returning data URLs")
@@ -100,25 +101,4 @@ function addStartOptions(command: Command): Command {
     .option("-e, --env <name=value>", "an environment variable; a name alone passes on its value here", collect)
     .option("--gpus <gpus>", "GPUs for the container, as for `docker run --gpus`");
   return addBuildOptions(command);
-}
-
-function examples(...commands: string[]): string {
-  return `\nExample:\n${commands.map((command) => `  ${command}`).join("\n")}`;
-}
-
-function collect(value: string, earlier: string[] = []): string[] {
-  return [...earlier, value];
-}
-
-function integer(least: number, most = Number.POSITIVE_INFINITY): (text: string) => number {
-  return (text) => {
-    if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
-    const range = Number.isFinite(most) ? `from ${least} to ${most}` : `of ${least} or more`;
-    throw new InvalidArgumentError(`Give a whole number ${range}.`);
-  };
-}
-
-function seconds(text: string): number {
-  if (/^\d+(\.\d+)?$/.test(text)) return Number(text);
-  throw new InvalidArgumentError("Give a number of seconds, such as 30.");
 }

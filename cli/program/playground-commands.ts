@@ -1,9 +1,5 @@
-import { type Command, InvalidArgumentError, Option } from "commander";
-
-function port(text: string): number {
-  if (/^\d+$/.test(text) && Number(text) <= 65535) return Number(text);
-  throw new InvalidArgumentError("It must be a number from 0 to 65535.");
-}
+import { type Command, Option } from "commander";
+import { examples, port } from "./options.ts";
 
 export function addPlaygroundCommands(program: Command): void {
   program
@@ -15,6 +11,6 @@ export function addPlaygroundCommands(program: Command): void {
     .option("--no-open", "do not open a browser")
     // Cog's playground needs this to be called back. Ours takes no webhooks.
     .addOption(new Option("--webhook-host <host>").hideHelp())
-    .addHelpText("after", "\nExample:\n  cog playground --target http://127.0.0.1:5000")
+    .addHelpText("after", examples("cog playground --target http://127.0.0.1:5000"))
     .action(async (flags) => (await import("../commands/playground.ts")).playground(flags));
 }

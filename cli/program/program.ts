@@ -4,6 +4,7 @@ import { VERSION } from "../../runtime/version.ts";
 import { addDeployCommands } from "./deploy-commands.ts";
 import { addImageCommands } from "./image-commands.ts";
 import { addModelCommands } from "./model-commands.ts";
+import { examples } from "./options.ts";
 import { addPlaygroundCommands } from "./playground-commands.ts";
 import { addWorkerCommands } from "./worker-commands.ts";
 
@@ -20,7 +21,7 @@ export function createProgram(): Command {
     // Lets `cog exec` leave later flags to its command. The price is that each command repeats the global options.
     .enablePositionalOptions()
     .showHelpAfterError("Add --help for usage.")
-    .addHelpText("after", "\nExample:\n  cog init && cog predict --local");
+    .addHelpText("after", examples("cog init && cog predict --local"));
 
   addModelCommands(program);
   addPlaygroundCommands(program);

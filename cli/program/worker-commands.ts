@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { examples, port } from "./options.ts";
 
 /** Options of `cog serve` that concern only callers over HTTP. */
 const HTTP_ONLY = /^--(port|queue-size|queue-timeout|(no-)?playground.*)$/;
@@ -14,8 +15,8 @@ export function addWorkerCommands(program: Command): void {
     .option("--consumer <name>", "this worker's own name in the consumer group (default: a random one)")
     .option("--log-queue <stream>", "add the logs of setup to this stream")
     .option("--model-id <id>", "the label of those logs (default: the image's name)")
-    .option("-p, --port <port>", "the port for health checks and metrics (default: a free one)")
-    .addHelpText("after", "\nExample:\n  cog worker --local --queue my-queue --redis redis://127.0.0.1:6379")
+    .option("-p, --port <port>", "the port for health checks and metrics; 0 takes a free one", port, 0)
+    .addHelpText("after", examples("cog worker --local --queue my-queue --redis redis://127.0.0.1:6379"))
     .action(async (image, flags) => (await import("../commands/worker.ts")).worker(image, flags));
 
   const serve = program.commands.find((command) => command.name() === "serve");

@@ -33,6 +33,7 @@ export async function heartbeat(
   offer: { slots: number; taking: boolean },
 ): Promise<FleetState> {
   const runs = [...runner.claimed.values()];
+  const askedAt = performance.now();
   const [waiting, taking, verdicts] = await ledger.run<[number, number, string[]]>(
     HEARTBEAT,
     ledger.replica,
@@ -44,6 +45,7 @@ export async function heartbeat(
   for (const [at, run] of runs.entries()) {
     if (verdicts[at] === "lost") runner.lose(run);
     else if (verdicts[at] === "canceled") runner.cancel(run.prediction.id);
+    else run.claim.heldAt = askedAt;
   }
   return { waiting, taking };
 }

@@ -49,6 +49,11 @@ export class Runner {
       take: (entry) => this.#take(entry),
     });
     dispatcher.onRoom = () => this.#consumer.wake();
+    // After a pause, another replica may have finished it. The next heartbeat settles that.
+    dispatcher.mayRun = ({ id }) => {
+      const claim = this.claimed.get(id)?.claim;
+      return !claim || performance.now() - claim.heldAt < ledger.site.leaseMs / 2;
+    };
   }
 
   get idle(): boolean {

@@ -111,6 +111,7 @@ export class SqliteLedger implements Ledger {
       if (!this.#hasRoom(body.length)) return this.#get(job.id) ?? this.#noRoom();
       const sql = "INSERT OR IGNORE INTO entries (id, kind, body) VALUES (?, ?, ?)";
       if (!this.#file.run(sql, job.id, job.method, body)) return this.#get(job.id);
+      this.#attempts.forget(job.id);
       this.#backlog++;
       return undefined;
     });

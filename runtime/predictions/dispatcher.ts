@@ -8,7 +8,7 @@ import type { Webhooks } from "../webhooks/webhooks.ts";
 import type { Outcome, Prediction } from "./prediction.ts";
 import { Run, type RunParts } from "./run.ts";
 
-export interface DispatcherParts extends Omit<RunParts, "pool" | "requeue"> {
+export interface DispatcherParts extends Omit<RunParts, "pool" | "requeue" | "mayRun"> {
   supervisor: Supervisor;
   webhooks: Webhooks;
   events: RuntimeEvents;
@@ -24,6 +24,8 @@ function fitsWith({ job }: Prediction, other: Prediction | undefined): boolean {
 export class Dispatcher {
   /** Called when a prediction gets a slot. It runs once this resolves. */
   onBegin: (prediction: Prediction) => Promise<void> | undefined = () => undefined;
+  /** Asked at the last moment before the model is called, and again until it says yes. */
+  mayRun: (prediction: Prediction) => boolean = () => true;
   /** Called when `room` may have grown. */
   onRoom: () => void = () => {};
   readonly #parts: DispatcherParts & RunParts;
@@ -35,7 +37,7 @@ export class Dispatcher {
     const requeue = (predictions: Prediction[]): void => {
       for (const prediction of predictions.toReversed()) prediction.place = this.#waiting.unshift(prediction);
     };
-    this.#parts = { ...parts, pool: parts.supervisor.pool, requeue };
+    this.#parts = { ...parts, pool: parts.supervisor.pool, requeue, mayRun: (each) => this.mayRun(each) };
     parts.supervisor.pool.onFree = () => {
       this.#dispatch();
       this.onRoom();

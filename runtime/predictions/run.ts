@@ -7,6 +7,7 @@ import { type LogSource, type SlotUp, SPILL_BYTES } from "../protocol/messages.t
 import type { MethodSchema } from "../schema/model-schema.ts";
 import type { Slot, SlotPool } from "../supervisor/slot-pool.ts";
 import { afterOutput, type Exit, type Occupant } from "../supervisor/worker.ts";
+import { sleep } from "../util/async.ts";
 import { Output } from "./output.ts";
 import { failed, type Outcome, type Prediction } from "./prediction.ts";
 import type { Recorder } from "./recorder.ts";
@@ -15,6 +16,7 @@ export interface RunParts extends Transfers {
   scratch: string;
   pool: SlotPool;
   recorder: Recorder;
+  mayRun(prediction: Prediction): boolean;
   /** Takes back predictions whose worker went away before they reached it. */
   requeue(predictions: Prediction[]): void;
 }
@@ -32,6 +34,7 @@ interface Item {
 }
 
 const CANCELED: Outcome = { status: "canceled" };
+const ASK_AGAIN_MS = 25;
 let runs = 0;
 
 function failure(error: unknown): Outcome {
@@ -72,7 +75,10 @@ export class Run implements Occupant {
       const all = schema.files ? await this.#fetch(schema.files) : this.#items.map((item) => item.prediction.job.input);
       const payload = this.#batch ? `[${all}]` : (all[0] ?? "");
       const spill = payload.length > SPILL_BYTES / 3 && Buffer.byteLength(payload) > SPILL_BYTES;
-      this.#send(spill ? undefined : payload, spill ? await this.#spill(payload) : undefined);
+      const file = spill ? await this.#spill(payload) : undefined;
+      while (this.#items.some((item) => !item.stopped && !this.#parts.mayRun(item.prediction)))
+        await sleep(ASK_AGAIN_MS);
+      this.#send(spill ? undefined : payload, file);
     } catch (error) {
       for (const item of this.#items) item.stopped ??= failure(error);
       this.#end();

@@ -85,9 +85,9 @@ function ownRules(schema: JsonSchema, language: Language): Check[] {
 
 /** One check for each property. Each takes the whole object. */
 function propertyChecks({ properties = {}, required = [] }: JsonSchema, language: Language): Check[] {
-  return Object.entries(properties).map(([name, schema]) => {
+  return [...new Set([...Object.keys(properties), ...required])].map((name) => {
     const optional = !required.includes(name);
-    const check = compile(schema, language, optional);
+    const check = compile(properties[name] ?? {}, language, optional);
     return (value) => {
       if (!isObject(value)) return undefined;
       if (Object.hasOwn(value, name)) return under(name, check(value[name]));

@@ -1,5 +1,3 @@
-import { once } from "node:events";
-import { type AddressInfo, createServer } from "node:net";
 import { dirname, join } from "node:path";
 import { ScaledObject, TriggerAuthentication } from "@kubernetes-models/keda/keda.sh/v1alpha1";
 import { execa } from "execa";
@@ -8,6 +6,7 @@ import { parse, parseAllDocuments } from "yaml";
 import { toolbox } from "../runtime/toolbox.ts";
 import { cog, scratch } from "../support/cli.ts";
 import { BUILD_TIMEOUT_MS, cogOk, docker, ENGINE, temporaryTag, untilReady } from "../support/engine.ts";
+import { freePort } from "../support/free-port.ts";
 import { pythonEnv } from "../support/python-env.ts";
 import { startRedis } from "../support/redis.ts";
 import { hasCommand, hasEngine } from "../support/services.ts";
@@ -39,7 +38,7 @@ test("the Kubernetes manifests fit their schemas and the model", { timeout: BUIL
     validate(core),
     validate(core.replace("livenessProbe", "livenesProbe")),
   ]);
-  expect([valid.exitCode, valid.all.match(/Validated/g)?.length], valid.all).toEqual([0, 5]);
+  expect([valid.exitCode, valid.all.match(/passed for resource/g)?.length], valid.all).toEqual([0, 5]);
   expect(misspelt.exitCode).not.toBe(0);
   const scaler = byName["ScaledObject big-model"];
   new ScaledObject(scaler).validate();
@@ -100,11 +99,8 @@ describe.skipIf(!hasEngine() || !hasCommand("docker-compose"))("Compose", () => 
   }, async () => {
     const image = temporaryTag();
     await cogOk(["build", "-t", image], { cwd: scratch({}, "examples/hello") });
-    const probe = createServer().listen(0, "127.0.0.1");
-    await once(probe, "listening");
     // Below the range from which the kernel hands out ports, so that the next one is free too.
-    const port = 20_000 + ((probe.address() as AddressInfo).port % 10_000);
-    probe.close();
+    const port = 20_000 + ((await freePort()) % 10_000);
 
     const { stdout } = await cogOk(["deploy", image, "--target", "compose", "-p", `${port}`], { cwd: scratch() });
     const standIn = await redisImage();

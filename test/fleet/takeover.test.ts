@@ -1,6 +1,8 @@
 import { readFileSync } from "node:fs";
+import type { ServerResponse } from "node:http";
 import { join } from "node:path";
 import { describe, test } from "vitest";
+import { mockServer } from "../support/mock-server.ts";
 import { allEvents } from "../support/server.ts";
 import { hasCommand } from "../support/services.ts";
 import { poll, readiness, SHORT_LEASE, STREAM, startFleet, watch } from "./fleet.ts";
@@ -35,6 +37,28 @@ describe.skipIf(!hasCommand("redis-server")).concurrent("a replica", () => {
       .poll(async () => (await fleet.redis.cli("XINFO", "CONSUMERS", STREAM, "workers")).match(/^name$/gm))
       .toHaveLength(1);
     expect(receiver.requests.map(({ bytes }) => `${bytes}`)).toEqual([events.at(-1)!.text]);
+  });
+
+  test("that was cut off while it fetched a file does not call the model once another has finished", async (context) => {
+    const { expect } = context;
+    const fleet = await startFleet(context);
+    const link = await fleet.link();
+    const held: ServerResponse[] = [];
+    const store = await mockServer((_, response) => (held.push(response) > 1 ? response.end("text") : undefined));
+    context.onTestFinished(store.close);
+    const model = { cwd: "test/fixtures/runtime", predict: "toolbox.py:read_files" };
+    const a = await fleet.replica("a", { ...SHORT_LEASE, COG_REDIS_URL: link.url }, model);
+    await a.submit("p", { files: [`${store.url}/a.txt`] });
+    await expect.poll(() => held).toHaveLength(1);
+    link.cut();
+    const b = await fleet.replica("b", SHORT_LEASE, model);
+    expect(await b.result("p")).toMatchObject({ status: "succeeded", logs: "reading\n" });
+
+    await new Promise((resolve) => held[0]!.end("text", () => resolve(undefined)));
+    link.mend();
+    await expect.poll(a.log).toContain("Discarded a late result");
+    await a.stop("SIGTERM");
+    expect(a.log()).not.toContain("reading");
   });
 
   test("that dies on the last attempt leaves a failure, and one that dies with a cancel pending a cancel", async (context) => {

@@ -11,9 +11,9 @@ import { tempFolder } from "../support/server.ts";
 import { hasCommand } from "../support/services.ts";
 
 const hasRedis = hasCommand("redis-server");
-let redis: TestRedis;
+let redis: TestRedis | undefined;
 beforeAll(async () => {
-  if (hasRedis) redis = await startRedis();
+  if (hasRedis && !process.env.TEST_REDIS_URL) redis = await startRedis();
 });
 afterAll(() => redis?.stop());
 
@@ -27,7 +27,7 @@ const KINDS: Record<string, () => (retention: Retention) => Promise<Ledger>> = {
   Redis:
     (prefix = randomUUID()) =>
     (retention) =>
-      RedisLedger.open({ url: redis.url, prefix, leaseMs: 200 }, retention),
+      RedisLedger.open({ url: redis?.url ?? process.env.TEST_REDIS_URL!, prefix, leaseMs: 200 }, retention),
 };
 
 const ROOMY: Retention = { ageMs: 0, count: 1000, bytes: 1 << 30 };

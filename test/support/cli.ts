@@ -3,8 +3,10 @@ import { tmpdir } from "node:os";
 import { dirname, join, resolve } from "node:path";
 import { execa } from "execa";
 import { onTestFinished } from "vitest";
+import { ROOT } from "./server.ts";
 
-export const ROOT = resolve(import.meta.dirname, "../..");
+export { ROOT };
+
 export const COG = join(ROOT, "dist/cli/main.js");
 
 export interface CogOptions {

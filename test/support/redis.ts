@@ -2,6 +2,7 @@ import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import { type AddressInfo, connect, createServer, type Socket } from "node:net";
 import { execa } from "execa";
+import { freePort } from "./free-port.ts";
 import { tempFolder } from "./server.ts";
 
 export type TestRedis = Awaited<ReturnType<typeof startRedis>>;
@@ -18,14 +19,6 @@ const running = new Set<ChildProcess>();
 process.on("exit", () => {
   for (const child of running) child.kill("SIGKILL");
 });
-
-async function freePort(): Promise<number> {
-  const probe = createServer().listen(0, "127.0.0.1");
-  await once(probe, "listening");
-  const { port } = probe.address() as AddressInfo;
-  await new Promise((resolve) => probe.close(resolve));
-  return port;
-}
 
 /** Starts a real redis-server on a free loopback port, with its append-only file on. */
 export async function startRedis({ password, tls, args = [] }: RedisOptions = {}) {

@@ -8,6 +8,8 @@ export class Claim {
   position = 0;
   /** Another replica has taken over, so whatever this run comes to is not offered. */
   lost = false;
+  /** When the last question was sent to which Redis answered that the claim is ours. */
+  heldAt = performance.now();
   #batches: string[] = [];
   #events: string[] = [];
 

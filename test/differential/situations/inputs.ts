@@ -64,12 +64,12 @@ const inputs: Group = {
     situation(
       "a string that is too short",
       given({ prompt: "" }),
-      worded('"" is shorter than 1 character', "must NOT have fewer than 1 characters"),
+      worded('"" is shorter than 1 character', "must have at least 1 characters"),
     ),
     situation(
       "a string that is too long",
       given({ prompt: "a".repeat(21) }),
-      worded(`"${"a".repeat(21)}" is longer than 20 characters`, "must NOT have more than 20 characters"),
+      worded(`"${"a".repeat(21)}" is longer than 20 characters`, "must have at most 20 characters"),
     ),
     situation(
       "a string that misses its pattern",
