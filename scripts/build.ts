@@ -25,6 +25,12 @@ await Promise.all([
     chunkNames: "chunks/[name]-[hash]",
     banner: { js: requireShim },
   }),
+  build({
+    ...shared,
+    format: "cjs",
+    entryPoints: ["runtime/worker/loading/compiler.ts"],
+    outfile: "dist/runtime/worker/compiler.cjs",
+  }),
   build({ ...modules, entryPoints: ["sdk/index.ts"], outdir: "dist/sdk" }),
   build({ ...modules, entryPoints: ["sdk/client/index.ts"], outdir: "dist/sdk/client", platform: "neutral" }),
   build({

@@ -1,12 +1,8 @@
-// Node 20 runs this file's hooks on a thread of their own. Later versions have synchronous hooks
-// (loading/register.ts), and read this file only for its compiler, when a source file is not in the cache.
+// Node 20 runs this file's hooks on a thread of their own. Later versions have synchronous hooks (loading/register.ts).
 import type { LoadHook, ResolveHook } from "node:module";
-import * as compiler from "./loading/compiler.ts";
 import { createLoader } from "./loading/loader.ts";
 
-const loader = createLoader(import.meta.url, () => compiler);
-
-export { compiler };
+const loader = createLoader(import.meta.url);
 
 export const resolve: ResolveHook = async (specifier, context, next) => {
   try {

@@ -90,6 +90,7 @@ describe("a model that cannot be loaded", () => {
     [{ "predict.ts": "export {};" }, "predict.ts:model", /no export "model"\. Add: export const model = define/],
     [{ "predict.ts": "export default () => 1;" }, "predict.ts", /not a model\. Make it with definePredictor/],
     [{ "predict.ts": answering("x", 'import x from "absent";') }, "predict.ts", /package 'absent'.*package\.json/],
+    [{ "predict.ts": answering("x", 'import x from "cog";') }, "predict.ts", /Import from "cogwheel"/],
     [
       { "predict.ts": `${IMPORT_SDK}export default defineTrainer({ input: {}, output: t.json(), train() {} });` },
       "predict.ts",
@@ -142,6 +143,17 @@ describe("the cache of compiled files", () => {
 
     writeProject({ "predict.ts": answering('"edited"') }, cwd);
     expect(await answer(cwd)).toBe("edited");
+  });
+
+  test("spares a start the compiler", async () => {
+    const cwd = writeProject({ "predict.ts": answering("1") });
+    await compile(cwd, "predict.ts");
+    const worker = scratchFolder();
+    cpSync(join(RUNTIME, "worker"), worker, { recursive: true, filter: (path) => !path.endsWith("compiler.cjs") });
+    const link = () => execa(process.execPath, [join(worker, "main.js"), "--compile", "predict.ts"], { cwd });
+    await link();
+    writeProject({ "predict.ts": answering("2") }, cwd);
+    await expect(link()).rejects.toThrow("compiler.cjs");
   });
 
   test.each([".cog", ".cog/compiled/predict.ts.json"])("is done without when %s is unusable", async (name) => {

@@ -1,10 +1,9 @@
 // What a model's imports may do beyond Node's own rules. Each step answers undefined to leave a case to Node.
 import { readFileSync, realpathSync, statSync } from "node:fs";
+import { createRequire } from "node:module";
 import { extname, relative, sep } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { cached } from "./cache.ts";
-
-export type Compiler = typeof import("./compiler.ts");
 
 export interface ImportContext {
   parentURL?: string;
@@ -15,7 +14,9 @@ const TYPESCRIPT = /\.m?ts$/;
 const ENDINGS = [".ts", ".mts", ".js", ".mjs", ".json", "/index.ts", "/index.js"];
 const MODULE_SYNTAX = /^(import\s*[{*"']|import\s+\w|export\s*[{*]|export\s+\w)/m;
 
-export function createLoader(entryUrl: string, compiler: () => Compiler) {
+export function createLoader(entryUrl: string) {
+  // It is large, and a start whose files are all in the cache does without it.
+  const compiler = (): typeof import("./compiler.ts") => createRequire(entryUrl)("./compiler.cjs");
   const root = process.cwd();
   const ours = new URL(".", entryUrl).href;
   const isModelSource = (url?: string): url is string =>

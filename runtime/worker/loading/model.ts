@@ -49,7 +49,11 @@ function locate(ref: string) {
 /** Throws the error of a failed import, with what Node leaves out of it. */
 async function explain(error: unknown): Promise<never> {
   if (error instanceof Error && error.message.startsWith("Cannot find package")) {
-    throw new Misuse(`${error.message}. Add it to "dependencies" in package.json.`);
+    // The npm package named "cog" is another project's.
+    const fix = error.message.includes("package 'cog'")
+      ? 'Import from "cogwheel", which needs no install'
+      : 'Add it to "dependencies" in package.json';
+    throw new Misuse(`${error.message}. ${fix}.`);
   }
   if (!(error instanceof SyntaxError)) throw error;
   // Node hides the file and line of a module's syntax error, and adds them to the stack only if a script throws it.

@@ -1,5 +1,5 @@
 import nodeModule from "node:module";
-import { type Compiler, createLoader, type ImportContext } from "./loader.ts";
+import { createLoader, type ImportContext } from "./loader.ts";
 
 type Hook = (
   target: string,
@@ -7,14 +7,14 @@ type Hook = (
   next: (target: string, context: ImportContext) => object,
 ) => object;
 
-/** Teaches `import` to load a model's source. `entryUrl` is a file beside hooks.js and sdk.js. */
+/** Teaches `import` to load a model's source. `entryUrl` is a file beside hooks.js, sdk.js and compiler.cjs. */
 export function registerLoader(entryUrl: string): void {
   const { registerHooks } = nodeModule as { registerHooks?: (hooks: { resolve: Hook; load: Hook }) => void };
   if (!registerHooks) {
     nodeModule.register("./hooks.js", entryUrl);
     return;
   }
-  const loader = createLoader(entryUrl, (): Compiler => nodeModule.createRequire(entryUrl)("./hooks.js").compiler);
+  const loader = createLoader(entryUrl);
   registerHooks({
     resolve(specifier, context, next) {
       try {
