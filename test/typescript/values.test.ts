@@ -89,6 +89,13 @@ describe("outputs", () => {
     );
   });
 
+  test("bytes in a well-known format get its extension", async () => {
+    const starts = ["\x89PNG\r\n\x1a\n", "\xff\xd8\xff\xe0", "RIFF\n\0\0\0WEBP", "RIFF\n\0\0\0WAVE", "RIFF", ""];
+    const worker = await runModel(`predict: () => ${JSON.stringify(starts)}.map((s) => Buffer.from(s, "latin1"))`);
+    const names = described((await worker.predict()).all("FileOutput")).map(([name]) => name);
+    expect(names).toEqual(["png", "jpg", "webp", "wav", "bin", "bin"].map((extension) => `output.${extension}`));
+  });
+
   test("paths are files only where the schema says so; blobs and bytes are files anywhere", async () => {
     const worker = await runModel(`
       output: t.object({

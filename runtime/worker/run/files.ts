@@ -12,6 +12,7 @@ import { tmpdir } from "node:os";
 import { basename, dirname, join, sep } from "node:path";
 import { Misuse } from "../traceback.ts";
 import type { FileSource } from "../values/output.ts";
+import { blobName, bytesName } from "./file-names.ts";
 
 /** File times come from a clock that can be this far behind the real one. */
 const FILE_CLOCK_LAG_MS = 20;
@@ -49,7 +50,7 @@ export class RunFiles {
   async snapshot(source: FileSource, { last }: { last: boolean }): Promise<{ filename: string; mime_type?: string }> {
     if (typeof source === "string") return { filename: await this.#copy(source, last) };
     const blob = source instanceof Blob ? source : undefined;
-    const filename = join(this.#newFolder(), blob ? await blobName(blob) : "output.bin");
+    const filename = join(this.#newFolder(), blob ? await blobName(blob) : bytesName(source as Uint8Array));
     await fs.writeFile(filename, blob ? blob.stream() : (source as Uint8Array));
     return { filename, mime_type: blob?.type || undefined };
   }
@@ -102,11 +103,4 @@ export class RunFiles {
 
 function isInside(folder: string, path: string): boolean {
   return path.startsWith(folder + sep);
-}
-
-async function blobName(blob: Blob): Promise<string> {
-  const name = basename((blob as { name?: string }).name ?? "");
-  if (!/^\.*$/.test(name)) return name;
-  const { default: mime } = await import("mime");
-  return `output.${mime.getExtension(blob.type) ?? "bin"}`;
 }
