@@ -26,6 +26,15 @@ test("a record's schema is inline, with titled fields, and its files may nest", 
   expect(result.value).toEqual({ kind: "cat", box: { left: 0.5 }, tree, best_picture, score: 1 });
 });
 
+test("a BaseModel may be written as for pydantic: optionals left out, and any default in any place", async () => {
+  const worker = await model("outputs.py:pydantic_style");
+  expect(worker.loaded.value.predict.output.items.required).toEqual(["text", "language"]);
+  expect((await worker.predict()).result.value).toEqual([
+    { translation: null, text: "a", segments: ["a"], language: "en", subtitles: null },
+    { translation: "b", text: "c", segments: [], language: "fr", subtitles: null },
+  ]);
+});
+
 test("values that JSON lacks get their natural form", async () => {
   const { result } = await (await model("outputs.py:odd_values")).predict();
   expect(result.payload).toContain('[null,null,1.0,18446744073709551616,0.5,"NaN"]');
