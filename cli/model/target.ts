@@ -55,6 +55,12 @@ export async function findTarget(image: string | undefined, flags: StartFlags, m
 async function imageTarget(image: string, flags: StartFlags, method?: Method): Promise<Target> {
   if (image.includes("="))
     throw new UserError(`"${image}" is not an image.`, { fix: `For an input, write -i ${image}` });
+  // Some of these are images too, which would be pulled before they were found to hold no model.
+  if (/^(bash|sh|python3?|node|\.?\/.*)$/.test(image)) {
+    throw new UserError(`"${image}" is not a model's image.`, {
+      fix: "To run a command, use `cog exec`. For a project in another folder, use -f FOLDER.",
+    });
+  }
   if (flags.local) {
     throw new UserError(`--local runs a project, and ${image} names an image.`, {
       fix: "Leave out one of them. For a project in another folder, use -f FOLDER.",

@@ -33,7 +33,13 @@ export async function saveFiles(output: unknown, schema: JsonSchema, naming: Fil
   }
 
   async function visit(value: unknown, schema: JsonSchema, stem: string): Promise<unknown> {
-    if (typeof value === "string") return holdsFile(value, schema) ? save(value, stem) : value;
+    if (typeof value === "string") {
+      if (holdsFile(value, schema)) return save(value, stem);
+      if (isFile(schema) && value.length > 0 && !URL.canParse(value)) {
+        warn(`The model returned text where it declares a file, so no file was sent. In Python, return Path(...).`);
+      }
+      return value;
+    }
     if (!Array.isArray(value) && !isRecord(value)) return value;
     const entries: [string, unknown][] = [];
     for (const [key, item] of Object.entries(value)) {

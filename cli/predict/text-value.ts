@@ -9,7 +9,9 @@ export function valueFromText(text: string, schema: JsonSchema): unknown {
   const types = typesOf(schema);
   const accepts = (type: string) => types.length === 0 || types.includes(type);
   if (schema.enum?.includes(text)) return text;
-  if (accepts("boolean") && (text === "true" || text === "false")) return text === "true";
+  // Python's authors write True, which is taken where it cannot be meant as text.
+  const word = accepts("string") ? text : text.toLowerCase();
+  if (accepts("boolean") && (word === "true" || word === "false")) return word === "true";
   if ((accepts("integer") && INTEGER.test(text)) || (accepts("number") && DECIMAL.test(text))) return number(text);
   if (text === "null" && schema.nullable && !types.includes("string")) return null;
   if ((accepts("array") && /^\s*\[/.test(text)) || (accepts("object") && /^\s*[[{]/.test(text))) {

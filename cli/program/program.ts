@@ -30,6 +30,11 @@ export function createProgram(): Command {
   addDeployCommands(program);
 
   for (const command of [program, ...program.commands]) addGlobalOptions(command);
+  program.hook("preSubcommand", (_, command) => {
+    // Many models' instructions date from when Cog's `run` took a command.
+    if (program.args[0] === "run")
+      command.showHelpAfterError("Add --help for usage. To run a command, use `cog exec`.");
+  });
   return program.hook("preAction", (_, command) => {
     applyGlobalOptions(program.opts());
     applyGlobalOptions(command.opts());

@@ -1,7 +1,7 @@
 import { build } from "esbuild";
 import { expect, test } from "vitest";
 import { createProgram } from "../../cli/program/program.ts";
-import { ROOT } from "../support/cli.ts";
+import { cog, ROOT, scratch } from "../support/cli.ts";
 import { read } from "./helpers.ts";
 
 const { commands } = createProgram();
@@ -39,3 +39,11 @@ test("cog --help loads no library but commander", async () => {
   }
   expect([...loaded].filter((path) => !(path in metafile.inputs) && !path.startsWith("node:"))).toEqual(["commander"]);
 });
+
+test.each(["bash", "script/download-weights.py --all", "./download", "python train.py", "-p 8888 jupyter notebook"])(
+  "cog run %s points to cog exec",
+  async (command) => {
+    const { exitCode, stderr } = await cog(["run", ...command.split(" ")], { cwd: scratch() });
+    expect({ exitCode, stderr }).toEqual({ exitCode: 1, stderr: expect.stringContaining("use `cog exec`") });
+  },
+);

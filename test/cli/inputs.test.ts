@@ -47,6 +47,7 @@ describe("-i", () => {
     [["steps=1", "steps=2"], '{"steps":[1,2]}'],
     [["steps=3"], '{"steps":[3]}'],
     [["either=true"], '{"either":true}'],
+    [["fast=True", "either=True"], '{"fast":true,"either":"True"}'],
     [["either=2.5"], '{"either":2.5}'],
     [["either=2.5 m"], '{"either":"2.5 m"}'],
   ])("%j is sent as %s", async (input, json) => {

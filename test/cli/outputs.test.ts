@@ -41,3 +41,10 @@ test.each([
 test("a path that cannot be written is refused before the model runs", () => {
   expect(() => destinationOf(join(scratch({ taken: "" }), "taken/a.png"), "output")).toThrow("taken is not a folder");
 });
+
+test("a path that was returned as text gets a warning", async () => {
+  const stderr = vi.spyOn(process.stderr, "write").mockReturnValue(true);
+  onTestFinished(() => stderr.mockRestore());
+  await writeOutput("/tmp/out.png", file, destinationOf(join(scratch(), "a"), "output"), client);
+  expect(stderr).toHaveBeenCalledWith(expect.stringContaining("return Path(...)"));
+});
