@@ -42,6 +42,10 @@ const HINTS: [RegExp, string][] = [
   ],
   [/Unable to locate package (\S+)/, 'There is no apt package $1. Correct it in "build.system_packages".'],
   [
+    /Package '([^']+)' has no installation candidate/,
+    'This base no longer has the apt package $1. Put its successor in "build.system_packages".',
+  ],
+  [
     /No matching distribution found for (\S+)/,
     'No release of $1 fits this Python and platform. Check its name and version, and "python_version".',
   ],
@@ -62,6 +66,7 @@ const HINTS: [RegExp, string][] = [
     /No module named '([\w-]+)/,
     'Add the package that provides $1 to the file that "build.python_requirements" names, or check .dockerignore.',
   ],
+  [/Cannot find package 'cog'/, 'Import from "cogwheel", which needs no install.'],
   [/Cannot find package '([^']+)'/, 'Add $1 to "dependencies" in package.json. Images leave out "devDependencies".'],
 ];
 

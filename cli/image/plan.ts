@@ -12,7 +12,7 @@ import { type Base, selectBase } from "./base/select.ts";
 import type { BuildFlags } from "./build-flags.ts";
 import { caCertificates } from "./ca-certificate.ts";
 import { listSource, type SourceEntry, weightLayers } from "./context/source.ts";
-import { impliedPackages } from "./implied-packages.ts";
+import { impliedPackages, listedPackages, programsInSource } from "./implied-packages.ts";
 import { nodeDependencies } from "./node-dependencies.ts";
 import { pythonDependencies } from "./requirements.ts";
 import type { StagedFiles } from "./staged-files.ts";
@@ -62,9 +62,11 @@ export async function planImage(project: Project, flags: BuildFlags, options: Pl
   const pip = `python -m pip install --no-cache-dir ${index ? `--extra-index-url ${index} ` : ""}-r requirements.txt`;
   const install = dependencies.length === 0 ? undefined : (node?.command ?? pip);
 
-  const implied = base.kind === "cog-base" ? [] : impliedPackages(project.config, node?.specifiers ?? requirements);
+  const programs = python ? await programsInSource(project) : [];
+  const implied =
+    base.kind === "cog-base" ? [] : impliedPackages(project.config, node?.specifiers ?? requirements, programs);
   if (flags.strip && install) implied.push("binutils");
-  const plan = { ...common, base, install, systemPackages: [...project.config.build.system_packages, ...implied] };
+  const plan = { ...common, base, install, systemPackages: [...listedPackages(project.config), ...implied] };
   if (!options.withSource) return plan;
 
   const source = await listSource(project);

@@ -72,3 +72,12 @@ test.each(["a\nFROM evil", "echo \\", "[ -f a ] || b", "cat <<EOF", "--network=h
     expect(JSON.parse(line.replace("RUN ", ""))).toEqual(["/bin/sh", "-ec", command]);
   },
 );
+
+test("a Cog project gets the tools that its source runs, and today's names for its packages", async () => {
+  const { text } = await debug("build: {system_packages: [libgl1-mesa-glx]}\npredict: predict.py:P", {
+    "predict.py": 'import subprocess\nFORMATS = ["zip", "tar"]\nsubprocess.run([\n  "ffprobe",\n  "-i", path])',
+    "weights.py": 'os.system(f"wget {URL}"); subprocess.run(["git", "clone", URL]); print("make sure to wait")',
+    "notes.py": 'HELP = "curl -O address"',
+  });
+  expect(text).toMatch(/recommends libgl1 libglx-mesa0 ffmpeg git wget \\$/m);
+});

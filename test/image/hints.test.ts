@@ -28,6 +28,8 @@ test.each([
   ["ERROR: Cannot find command 'git' - do you have 'git' installed", "Add git to"],
   ["FileNotFoundError: [Errno 2] No such file or directory: 'ffprobe'", "Add ffmpeg to"],
   ["E: Unable to locate package fmpeg", "There is no apt package fmpeg"],
+  ["E: Package 'netcat' has no installation candidate", "no longer has the apt package netcat"],
+  ["Cannot find package 'cog' imported from /src/predict.ts", 'Import from "cogwheel"'],
   ["Temporary failure in name resolution\nNo matching distribution found for six", "COG_BUILD_NETWORK=host"],
   ["ModuleNotFoundError: No module named 'PIL.Image'", "provides PIL"],
 ])("%s is explained", (output, hint) => {
