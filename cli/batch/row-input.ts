@@ -3,6 +3,7 @@ import { warn } from "../config/notices.ts";
 import { UserError } from "../errors.ts";
 import { expandPath, fileToDataUrl, isUrl, mapStrings } from "../predict/input-files.ts";
 import { type Input, takesFiles } from "../predict/inputs.ts";
+import { isRecord } from "../predict/json-object.ts";
 import { holdsSecret, type ModelSchema, nearestName } from "../schema/model-schema.ts";
 import { type CellFormat, cellValue } from "./cell-value.ts";
 import type { Row } from "./row.ts";
@@ -57,6 +58,8 @@ export class RowReader {
   echo({ values }: Row): Input {
     const entries = Object.entries(values).map(([key, value]) => {
       const name = this.#inputName(key);
+      // A secret may be inside it.
+      if (this.#isRequestBody(name, value)) return [key, "…"];
       // A secret under a misspelt name is a secret still.
       const schema = this.#schema.inputs.get(this.#meant(name, Object.keys(values)) ?? name);
       if (holdsSecret(schema)) return [key, "**********"];
@@ -90,12 +93,21 @@ export class RowReader {
   /** Rows often carry an id or a label beside their inputs. That is said once, and is no error. */
   #passOver(name: string, values: Row["values"]): void {
     if (this.#kept.has(name)) return;
+    // The row would otherwise succeed, on the defaults of all its inputs.
+    if (this.#isRequestBody(name, values[name])) {
+      throw new UserError('This is the body of a request. Write the inputs alone, without "input" around them.');
+    }
     // A header has been checked already.
     const meant = !this.#source.header && this.#meant(name, Object.keys(values));
     if (meant) throw new UserError(`The model has no input "${name}". Did you mean "${meant}"? If not, use --keep.`);
     if (this.#told.has(name) || this.#told.size === MAX_WARNINGS) return;
     this.#told.add(name);
     warn(`The model has no input "${name}", so that is only copied to the results.`);
+  }
+
+  #isRequestBody(name: string, value: unknown): boolean {
+    const { known, inputs } = this.#schema;
+    return name === "input" && isRecord(value) && known && !inputs.has(name) && !this.#kept.has(name);
   }
 
   /** For a name that is no input, the absent input that it may be a slip for. */

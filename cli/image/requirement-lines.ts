@@ -30,6 +30,20 @@ export function logicalLines(text: string, file: string): Line[] {
   return lines.map((line) => ({ ...line, text: line.text.replace(/\s+/g, " ").trim() })).filter((line) => line.text);
 }
 
+/**
+ * pip ignores an index that is named after a requirement, as in `torch==2.0.1 -f URL`, so each gets a line of its own.
+ * It was meant for that requirement alone, and so it never replaces the default index.
+ */
+export function splitIndexes({ text, origin }: Line): Line[] {
+  if (text.startsWith("-")) return [{ text, origin }];
+  const indexes: string[] = [];
+  const rest = text.replace(/ (?:(-f|--find-links)|-i|--(?:extra-)?index-url)[ =](\S+)/g, (_, links, location) => {
+    indexes.push(`${links ? "--find-links" : "--extra-index-url"} ${location}`);
+    return "";
+  });
+  return [...indexes, rest].map((text) => ({ text, origin }));
+}
+
 /** The package that a line asks for by name. Options, paths and bare URLs have none. */
 export function parseRequirement(text: string): Requirement | undefined {
   const [, name, rest = ""] = /^([a-z\d][\w.-]*) ?(?:\[[^\]]*\])? ?($|[=<>!~;@(].*|--.*)$/i.exec(text) ?? [];

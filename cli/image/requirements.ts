@@ -5,7 +5,15 @@ import { isInside } from "../config/project.ts";
 import { checkDecoded, readText } from "../config/text-file.ts";
 import { UserError } from "../errors.ts";
 import { pyprojectLines } from "./pyproject.ts";
-import { isRemote, type Line, localPath, logicalLines, optionValue, parseRequirement } from "./requirement-lines.ts";
+import {
+  isRemote,
+  type Line,
+  localPath,
+  logicalLines,
+  optionValue,
+  parseRequirement,
+  splitIndexes,
+} from "./requirement-lines.ts";
 import type { StagedFiles } from "./staged-files.ts";
 
 export interface PythonDependencies {
@@ -78,7 +86,7 @@ class Gatherer {
   }
 
   async addLines(lines: Line[], folder: string, into: string[]): Promise<void> {
-    for (const line of lines) await this.#addLine(line, folder, into);
+    for (const line of lines.flatMap(splitIndexes)) await this.#addLine(line, folder, into);
   }
 
   async #addLine({ text, origin }: Line, folder: string, into: string[]): Promise<void> {

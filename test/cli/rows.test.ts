@@ -111,6 +111,14 @@ describe("JSONL", () => {
     expect(await rowsOf("in.jsonl", texts.map(row).join(""))).toEqual(texts.map((text, at) => [at + 1, { text }]));
   });
 
+  test("a request's body is refused, and not repeated", async () => {
+    const source = await openRows(join(scratch({ "in.jsonl": "{}" }), "in.jsonl"));
+    const reader = new RowReader(source, schemaOf({ token: { type: "string", "x-cog-secret": true } }), {});
+    const row = { line: 1, values: { input: { token: "hunter2" } } };
+    await expect(reader.input(row)).rejects.toThrow('without "input" around them');
+    expect(reader.echo(row)).toEqual({ input: "…" });
+  });
+
   test("a JSON array is refused as a whole", async () => {
     await expect(rowsOf("in.json", '[\n  {"text": "a"}\n]')).rejects.toThrow("holds a JSON array");
   });

@@ -30,6 +30,16 @@ test("markers, hashes, dotted names, fragments and options reach pip as they wer
   expect((await gather({ "requirements.txt": lines.join("\n") })).lines).toEqual(lines);
 });
 
+test("an index after a requirement, which pip would ignore, gets a line of its own", async () => {
+  const text = "a==1+cu118 -f https://example.com/a.html\nb --index-url=https://example.com/b --hash=sha256:aa\n";
+  expect((await gather({ "requirements.txt": text })).lines).toEqual([
+    "--find-links https://example.com/a.html",
+    "a==1+cu118",
+    "--extra-index-url https://example.com/b",
+    "b --hash=sha256:aa",
+  ]);
+});
+
 test("comments, cog itself and `-e .` go, and continued lines are joined", async () => {
   const text =
     "# top\ncog==0.9 \\\n  --hash=sha256:aa\nCoglet\n-e .\nsix==1.16.0 \\\n    --hash=sha256:bb\n    # via x\n";
