@@ -18,8 +18,8 @@ interface Write {
  * and the write-ahead log is flushed from the thread pool instead, which gives the same guarantee.
  */
 export class SqliteFile {
-  /** Called after a transaction was rolled back, so that state kept beside the file can be read again. */
-  onRollback: () => void = () => {};
+  /** Called before each transaction. What it returns is called after a rollback, to restore state kept beside the file. */
+  onBegin: () => () => void = () => () => {};
   readonly #db: Database;
   readonly #log: number;
   readonly #statements = new Map<string, Statement>();
@@ -51,6 +51,12 @@ export class SqliteFile {
     closeSync(folder);
   }
 
+  /** The file never shrinks, but what was deleted from it is room for new rows. */
+  get reusableBytes(): number {
+    const sql = "SELECT freelist_count * page_size AS bytes FROM pragma_freelist_count, pragma_page_size";
+    return this.all<{ bytes: number }>(sql)[0]?.bytes ?? 0;
+  }
+
   all<Row>(sql: string, ...values: JSValue[]): Row[] {
     return this.#use(sql, (statement) => statement.all(values) as Row[]);
   }
@@ -58,6 +64,16 @@ export class SqliteFile {
   /** Returns the number of rows changed. Outside `write`, a change survives a killed process but maybe not a power cut. */
   run(sql: string, ...values: JSValue[]): number {
     return this.#use(sql, (statement) => statement.run(values).changes);
+  }
+
+  /** Like `run`, but freed pages are not overwritten, which takes as much room in the log as it frees in the file. */
+  runUnwiped(sql: string, ...values: JSValue[]): void {
+    this.#db.exec("PRAGMA secure_delete = FAST");
+    try {
+      this.run(sql, ...values);
+    } finally {
+      this.#db.exec("PRAGMA secure_delete = ON");
+    }
   }
 
   /** Runs `apply` in the next transaction, and resolves when that is on the disk. If `patient`, it waits for company. */
@@ -117,13 +133,14 @@ export class SqliteFile {
   }
 
   #commit(writes: Write[]): boolean {
+    const restore = this.onBegin();
     try {
       this.run("BEGIN");
       for (const write of writes) write.value = write.apply();
       this.run("COMMIT");
     } catch (error) {
       if (this.#db.inTransaction) this.run("ROLLBACK");
-      this.onRollback();
+      restore();
       if (writes.length === 1) writes[0]?.reject(error);
       return false;
     }

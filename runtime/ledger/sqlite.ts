@@ -1,9 +1,10 @@
-import { mkdirSync, statfsSync } from "node:fs";
+import { mkdirSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { messageOf, StartupError } from "../errors.ts";
 import type { Job, Result, TerminalStatus } from "../predictions/job.ts";
 import type { Method } from "../protocol/messages.ts";
 import { AttemptLog } from "./attempt-log.ts";
+import { DiskRoom } from "./disk-room.ts";
 import { lockFolder } from "./folder-lock.ts";
 import {
   type Entry,
@@ -36,11 +37,11 @@ const MIGRATIONS = [
    CREATE INDEX undelivered ON entries (seq) WHERE webhook IS NOT NULL`,
 ];
 
-/** New work is refused with less than this free, so that accepted work has room for its results. */
-const RESERVE_BYTES = 64 * 1024 * 1024;
 /** Behind this many, a moment more for a result is not felt, and sharing a flush lets the backlog drain faster. */
 const LONG_BACKLOG = 64;
 const TRIM_ROWS = 500;
+/** Beyond this, most of a row is in pages of its own. */
+const LARGE_ROW_BYTES = 8192;
 
 interface Row {
   seq: number;
@@ -52,24 +53,27 @@ interface Row {
   body: Uint8Array;
 }
 
+interface Kept {
+  count: number;
+  bytes: number;
+}
+
 /** No prediction's id has a line break. */
 const fileKey = (id: string): string => `\n${id}`;
 
 /** The ledger in COG_STATE_DIR. */
 export class SqliteLedger implements Ledger {
   readonly durable = true;
-  trouble: string | undefined;
-  readonly #folder: string;
   readonly #retention: Retention;
   readonly #file: SqliteFile;
+  readonly #room: DiskRoom;
   readonly #attempts: AttemptLog;
   readonly #unlock: () => void;
   readonly #sweeper: NodeJS.Timeout;
-  /** Of results and files. Undefined after a rollback, until it is counted again. */
-  #kept: { count: number; bytes: number } | undefined;
+  /** Of results and files. Counting them reads the whole table, so it is done only once. */
+  #kept: Kept;
   /** About how many jobs are unfinished. */
   #backlog: number;
-  #freeBytes = 0;
 
   static async open(stateDir: string, retention: Retention): Promise<SqliteLedger> {
     const folder = resolve(stateDir);
@@ -81,34 +85,45 @@ export class SqliteLedger implements Ledger {
     } catch (error) {
       unlock?.();
       if (error instanceof StartupError) throw error;
-      throw new StartupError(`Cannot open the ledger in ${folder}: ${messageOf(error)}. Check COG_STATE_DIR.`);
+      const fix = ["EACCES", "EROFS"].includes((error as NodeJS.ErrnoException).code ?? "")
+        ? `COG_STATE_DIR must be a folder that user ${process.getuid?.()} can write to.`
+        : "Check COG_STATE_DIR.";
+      throw new StartupError(`Cannot open the ledger in ${folder}: ${messageOf(error)}. ${fix}`);
     }
   }
 
   private constructor(folder: string, retention: Retention, unlock: () => void) {
-    this.#folder = folder;
     this.#retention = retention;
     this.#unlock = unlock;
     this.#file = new SqliteFile(join(folder, "ledger.sqlite"), MIGRATIONS);
-    this.#file.onRollback = () => {
-      this.#kept = undefined;
+    const kept = "SELECT count(*) AS count, total(length(body)) AS bytes FROM entries WHERE ended_at IS NOT NULL";
+    this.#kept = this.#file.all<Kept>(kept)[0] as Kept;
+    this.#file.onBegin = () => {
+      const before = { ...this.#kept };
+      return () => {
+        this.#kept = before;
+      };
     };
     const open = this.#file.all<{ id: string; attempts: number }>(
       "SELECT id, attempts FROM entries WHERE ended_at IS NULL",
     );
     this.#attempts = new AttemptLog(join(folder, "attempts.log"), new Map(open.map((row) => [row.id, row.attempts])));
     this.#backlog = open.length;
-    this.#checkRoom(0);
+    this.#room = new DiskRoom(folder, () => this.#file.reusableBytes);
     this.#sweeper = setInterval(() => {
       this.#foldAttempts();
-      this.#file.write(() => [this.#checkRoom(0), this.#trim()]).catch(() => {});
+      this.#file.write(() => [this.#room.check(), this.#trim()]).catch(() => {});
     }, 1000).unref();
+  }
+
+  get trouble(): string | undefined {
+    return this.#room.trouble;
   }
 
   insert(job: Job): Promise<Entry | undefined> {
     return this.#file.write(() => {
       const body = Buffer.from(JSON.stringify(job));
-      if (!this.#hasRoom(body.length)) return this.#get(job.id) ?? this.#noRoom();
+      if (!this.#room.take(body.length)) return this.#get(job.id) ?? this.#room.refuse();
       const sql = "INSERT OR IGNORE INTO entries (id, kind, body) VALUES (?, ?, ?)";
       if (!this.#file.run(sql, job.id, job.method, body)) return this.#get(job.id);
       this.#attempts.forget(job.id);
@@ -188,7 +203,7 @@ export class SqliteLedger implements Ledger {
 
   putFile({ id, bytes, ...meta }: StoredFile): Promise<void> {
     return this.#file.write(() => {
-      if (!this.#hasRoom(bytes.length)) this.#noRoom();
+      if (!this.#room.take(bytes.length)) this.#room.refuse();
       const sql = "INSERT INTO entries (id, kind, ended_at, meta, body) VALUES (?, 'file', ?, ?, ?)";
       this.#file.run(sql, fileKey(id), Date.now(), JSON.stringify(meta), bytes);
       this.#keep(bytes.length);
@@ -230,58 +245,35 @@ export class SqliteLedger implements Ledger {
     return this.#file.all<Row>("SELECT * FROM entries WHERE id = ? AND kind != 'file'", id).map(this.#entryOf)[0];
   }
 
-  /** A row is written twice, to the log and to the file. The disk is asked only when the estimate runs out. */
-  #hasRoom(bytes: number): boolean {
-    const needed = 2 * bytes + 16_384;
-    this.#freeBytes -= needed;
-    return this.#freeBytes > 0 || this.#checkRoom(needed);
-  }
-
-  #checkRoom(needed: number): boolean {
-    const { bavail, blocks, bsize } = statfsSync(this.#folder);
-    const spare = bavail * bsize - Math.min(RESERVE_BYTES, (blocks * bsize) / 4);
-    this.trouble = spare > 0 ? undefined : `the disk of ${this.#folder} is full`;
-    this.#freeBytes = Math.min(spare - needed, RESERVE_BYTES / 16);
-    return spare > needed;
-  }
-
-  #noRoom(): never {
-    throw new Error(this.trouble ?? `the disk of ${this.#folder} has no room for it`);
-  }
-
   #keep(bytes: number): void {
-    if (this.#kept) {
-      this.#kept.count++;
-      this.#kept.bytes += bytes;
-    }
+    this.#kept.count++;
+    this.#kept.bytes += bytes;
     if (this.#crowded()) this.#trim();
   }
 
   #crowded(): boolean {
-    const sql = "SELECT count(*) AS count, total(length(body)) AS bytes FROM entries WHERE ended_at IS NOT NULL";
-    this.#kept ??= this.#file.all<{ count: number; bytes: number }>(sql)[0];
-    const { count = 0, bytes = 0 } = this.#kept ?? {};
+    const { count, bytes } = this.#kept;
     return count > this.#retention.count || (bytes > this.#retention.bytes && count > 1);
   }
 
   /** Forgets the oldest. A result stays until its final webhook is delivered or given up. */
   #trim(): void {
     const { ageMs } = this.#retention;
-    const oldest = "seq = (SELECT seq FROM entries WHERE ended_at <= ? AND webhook IS NULL ORDER BY ended_at LIMIT 1)";
+    const oldest = "ended_at <= ? AND webhook IS NULL ORDER BY ended_at LIMIT 1";
     for (let rows = 0; rows < TRIM_ROWS; rows++) {
       if (!this.#delete(oldest, this.#crowded() ? Number.MAX_SAFE_INTEGER : ageMs && Date.now() - ageMs)) return;
     }
   }
 
   #delete(where: string, value: string | number): boolean {
-    const [row] = this.#file.all<{ bytes: number }>(
-      `DELETE FROM entries WHERE ${where} RETURNING length(body) AS bytes`,
-      value,
-    );
-    if (row && this.#kept) {
-      this.#kept.count--;
-      this.#kept.bytes -= row.bytes;
-    }
-    return row !== undefined;
+    const sql = `SELECT seq, length(body) AS bytes FROM entries WHERE ${where}`;
+    const [row] = this.#file.all<{ seq: number; bytes: number }>(sql, value);
+    if (!row) return false;
+    // Only the body goes unwiped: removing a row can move its neighbours, which may hold secrets.
+    if (row.bytes > LARGE_ROW_BYTES) this.#file.runUnwiped("UPDATE entries SET body = x'' WHERE seq = ?", row.seq);
+    this.#file.run("DELETE FROM entries WHERE seq = ?", row.seq);
+    this.#kept.count--;
+    this.#kept.bytes -= row.bytes;
+    return true;
   }
 }

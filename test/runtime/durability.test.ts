@@ -2,7 +2,7 @@ import { spawnSync } from "node:child_process";
 import { copyFileSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import sqlite from "node-sqlite3-wasm";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished, type TestContext, test } from "vitest";
 import { ROOT, tempFolder } from "../support/server.ts";
 import { mock, toolbox } from "./toolbox.ts";
 
@@ -101,13 +101,15 @@ test("a second server on the same folder is refused", async () => {
 });
 
 test("a secret is gone from the disk when its prediction has ended", async () => {
-  const start = durable();
+  const start = durable({ COG_RETENTION_COUNT: "1" });
   const folder = start.env.COG_STATE_DIR;
   const onDisk = () =>
     readdirSync(folder).some(
       (name) => statSync(join(folder, name)).isFile() && readFileSync(join(folder, name)).includes("hunter2"),
     );
   const server = await start();
+  // Forgetting a large result turns wiping off for a moment.
+  for (const text of ["x".repeat(50_000), "y"]) await server.predict({ text });
   await server.begin("s", { action: "wait", text: "s", secret: "hunter2".repeat(2000) });
   expect(onDisk()).toBe(true);
   server.open("s");
@@ -115,12 +117,34 @@ test("a secret is gone from the disk when its prediction has ended", async () =>
   expect(onDisk()).toBe(false);
 });
 
-test("a full disk refuses new work, harms nothing stored, and recovers", async ({ skip }) => {
+function smallDisk(options: string, skip: TestContext["skip"]): string {
   const disk = tempFolder();
-  const mounted = spawnSync("mount", ["-t", "tmpfs", "-o", "size=8m", "tmpfs", disk]).status === 0;
+  const mounted = spawnSync("mount", ["-t", "tmpfs", "-o", options, "tmpfs", disk]).status === 0;
   skip(!mounted && !process.env.CI, "mounting a small disk needs root");
   expect(mounted).toBe(true);
   onTestFinished(() => void spawnSync("umount", ["-l", disk]));
+  return disk;
+}
+
+test("a folder that cannot be written is refused, with the fix", async ({ skip }) => {
+  const start = durable({ COG_STATE_DIR: smallDisk("ro", skip) });
+  await expect(start()).rejects.toThrow(/COG_STATE_DIR must be a folder that user \d+ can write to/);
+});
+
+test("a ledger that filled its disk takes work again once it has forgotten results", async ({ skip }) => {
+  const COG_STATE_DIR = smallDisk("size=32m", skip);
+  const full = await durable({ COG_STATE_DIR })();
+  const text = "x".repeat(300_000);
+  let reply = await full.predict({ text });
+  while (reply.status === "succeeded") reply = await full.predict({ text });
+  expect(reply.error_id).toBe("storage_unavailable");
+  await full.stop("SIGKILL");
+  const roomy = await durable({ COG_STATE_DIR, COG_RETENTION: "1" })();
+  await expect.poll(async () => (await roomy.predict({ text })).status).toBe("succeeded");
+});
+
+test("a full disk refuses new work, harms nothing stored, and recovers", async ({ skip }) => {
+  const disk = smallDisk("size=8m", skip);
   const start = durable({ COG_STATE_DIR: join(disk, "state") });
   const server = await start();
   const stored = await server.predict({ text: "kept" }, { id: "stored" });
