@@ -1,4 +1,5 @@
 import { ApiError, ConnectionError } from "./errors.ts";
+import { spendFirstRequest } from "./first-request.ts";
 import { exactNumber, parseJson } from "./json.ts";
 import { Backoff, type RetryOptions } from "./retry.ts";
 
@@ -43,6 +44,7 @@ export class Transport {
       ...this.#options.headers,
       ...call.headers,
     };
+    if (send === fetch) await spendFirstRequest(this.url);
     const response = await this.onWire(send(this.url + path, { ...call, headers }), call.signal);
     if (response.ok) return response;
     throw new ApiError(response, await this.onWire(response.text(), call.signal));

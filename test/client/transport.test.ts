@@ -1,5 +1,8 @@
+import { once } from "node:events";
+import { type AddressInfo, createServer } from "node:net";
+import { execa } from "execa";
 import fc from "fast-check";
-import { afterEach, expect, test, vi } from "vitest";
+import { afterEach, expect, onTestFinished, test, vi } from "vitest";
 import { ApiError, createClient } from "../../sdk/client/index.ts";
 import { exactNumber, parseJson, stringifyJson } from "../../sdk/client/json.ts";
 import { Backoff } from "../../sdk/client/retry.ts";
@@ -60,6 +63,17 @@ test("a stream that is turned out of the queue is sent again, and one that falls
   for await (const event of createClient({ url }).stream({})) events.push(event);
   expect(events).toMatchObject([{ chunk: "x" }, { chunk: "y" }, { type: "completed" }]);
   expect(methods).toEqual(["PUT", "PUT", "GET"]);
+});
+
+test("a process's first request fails, and does not hang, if its connection is closed at once", async () => {
+  const server = createServer((socket) => socket.destroy()).listen(0, "127.0.0.1");
+  await once(server, "listening");
+  onTestFinished(() => void server.close());
+  const program = `import { createClient } from "cogwheel/client";
+    const url = "http://127.0.0.1:${(server.address() as AddressInfo).port}";
+    await createClient({ url, retries: 0 }).predict({}).catch((error) => console.log(error.name));`;
+  const { stdout } = await execa(process.execPath, ["--input-type=module", "--eval", program]);
+  expect(stdout).toBe("ConnectionError");
 });
 
 test("download reads data URLs, and gives the key to no other server", async () => {
