@@ -55,7 +55,7 @@ async function cog(model: string, more?: Launch["env"]): Promise<Launch> {
   return { python, cwd, command, env, path: "/predictions", enveloped: true };
 }
 
-async function floor(): Promise<Launch> {
+export async function floor(...args: string[]): Promise<Launch> {
   const { python, cwd } = await site([]);
   const outfile = join(cwd, "floor.mjs");
   await build({
@@ -65,7 +65,7 @@ async function floor(): Promise<Launch> {
     format: "esm",
     platform: "node",
   });
-  const command = () => [process.execPath, outfile, python, join(BENCH, "floor/echo.py")];
+  const command = () => [process.execPath, outfile, python, join(BENCH, "floor/echo.py"), ...args];
   return { python, cwd, command, path: "/predict" };
 }
 

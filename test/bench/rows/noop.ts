@@ -1,4 +1,4 @@
-import { everyone, FLOOR, OURS, oursAndCog, PEERS } from "../harness/contestants.ts";
+import { everyone, FLOOR, floor, OURS, oursAndCog, PEERS } from "../harness/contestants.ts";
 import { warmWrk, wrk } from "../harness/wrk.ts";
 import { againstCog, ahead, atLeast, type Figures, type Line, type Row, ratio, share, trials, under } from "../row.ts";
 
@@ -26,7 +26,7 @@ function latency(title: string, figures: Figures): Line {
 export const noop: Row = {
   name: "noop",
   async prepare({ peers, seconds }) {
-    return trials(await everyone(peers), async (server) => {
+    return trials({ ...(await everyone(peers)), "serial floor": await floor("serial") }, async (server) => {
       const many = await warmWrk(server, { ...HELLO, connections: 32, seconds });
       const one = await wrk(server, { ...HELLO, connections: 1, seconds });
       return {
