@@ -27,7 +27,8 @@ export class SqliteFile {
   #gathering: NodeJS.Timeout | undefined;
   #due = false;
   #flushing = false;
-  #scrub = false;
+  /** From the start, since the last owner may have been killed before it could. */
+  #scrub = true;
 
   /** The caller must own the folder. `migrations[n]` takes the file from version n to n + 1. */
   constructor(path: string, migrations: string[]) {
