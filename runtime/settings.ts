@@ -98,7 +98,7 @@ function readFlags(argv: string[]): Record<string, string | boolean | undefined>
 
 export type Settings = Readonly<ReturnType<typeof resolveSettings>>;
 
-/** A flag beats the environment. A time of 0 means no limit, except for `cancelGraceMs` and the throttle. */
+/** A flag beats the environment. A time of 0 means no limit, except for the grace, the poll and the throttle. */
 export function resolveSettings(argv: string[], env: NodeJS.ProcessEnv) {
   const flags = readFlags(argv);
 
@@ -157,6 +157,7 @@ export function resolveSettings(argv: string[], env: NodeJS.ProcessEnv) {
     predictTimeoutMs: get("COG_PREDICT_TIMEOUT", timer, "predict-timeout") ?? 0,
     setupTimeoutMs: get("COG_SETUP_TIMEOUT", timer) ?? 0,
     cancelGraceMs: get("COG_CANCEL_GRACE", timer, "cancel-grace") ?? 5000,
+    busyPollMs: get("COG_BUSY_POLL", seconds) ?? 1,
     maxAttempts: get("COG_MAX_ATTEMPTS", count(1), "max-attempts") ?? 2,
     maxRestarts: get("COG_MAX_RESTARTS", count(0)) ?? 8,
 

@@ -47,6 +47,8 @@ export interface Init {
   mode: Method;
   /** Overrides the number of slots that the model asks for. */
   concurrency?: number;
+  /** How long a worker may poll for the next prediction before it sleeps. */
+  busy_poll_ms?: number;
   /** Stop after `Loaded`, without calling setup. */
   describe?: boolean;
 }

@@ -65,13 +65,13 @@ export class Worker {
   #forced = false;
 
   constructor(site: Site, index: number, warden: Warden) {
-    const { predict, train, mode, concurrency, workers, maxLogBytes } = site.settings;
+    const { predict, train, mode, concurrency, workers, maxLogBytes, busyPollMs: busy_poll_ms } = site.settings;
     const describe = site.settings.describe || workers === 0;
     this.index = index;
     this.#setupLogs = new LogBuffer(maxLogBytes);
     this.#process = launch(site, index);
     const { pid, stdout, stderr, control, slots } = this.#process;
-    this.#send({ type: "Init", protocol: PROTOCOL_VERSION, predict, train, mode, concurrency, describe });
+    this.#send({ type: "Init", protocol: PROTOCOL_VERSION, predict, train, mode, concurrency, busy_poll_ms, describe });
 
     stdout.setEncoding("utf8").on("data", (text: string) => this.#printed("stdout", text));
     stderr.setEncoding("utf8").on("data", (text: string) => this.#printed("stderr", text));

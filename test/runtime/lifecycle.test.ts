@@ -2,7 +2,7 @@ import { existsSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { networkInterfaces } from "node:os";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { isRunning } from "../support/processes.ts";
+import { isRunning, processState } from "../support/processes.ts";
 import { startServer, tempFolder } from "../support/server.ts";
 import { mock, type Toolbox, toolbox } from "./toolbox.ts";
 
@@ -126,6 +126,13 @@ describe("supervision", () => {
     const server = await toolbox("Toolbox", { args: ["--queue-size", "9"], env: { COG_MAX_RESTARTS: "1" } });
     for (const action of ["exit", "echo", "exit", "exit"]) expect((await server.predict({ action })).id).toBeDefined();
     await server.health("DEFUNCT");
+  });
+
+  test("a worker that polled between quick predictions goes to sleep when they stop", async () => {
+    const server = await toolbox("Toolbox", { env: { COG_BUSY_POLL: "0.05" } });
+    const [worker] = (await server.predict({ action: "spawn" })).output;
+    for (let round = 0; round < 10; round++) await server.predict();
+    await expect.poll(() => processState(worker)).toBe("S");
   });
 
   test("cancel replaces a worker that is stuck in a native call", async () => {

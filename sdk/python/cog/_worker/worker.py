@@ -9,6 +9,7 @@ from .. import __version__
 from .._json import dumps
 from ..errors import CogError
 from . import logs, run
+from .busy_poll import BusyPoll
 from .channel import PROTOCOL_VERSION, Message, control, exit_worker, frame, slots
 from .endpoint import Endpoint, Model
 from .failures import model_traceback, summary
@@ -61,7 +62,9 @@ class Worker:
 
         if endpoint.is_async:
             self._async_runner().serve(read_slots)
+        poll = BusyPoll(slots.fd, self._init.get("busy_poll_ms", 0) / 1000)
         while True:
+            poll.wait()
             read_slots()
 
     def handle(self, message: Message) -> None:
