@@ -16,6 +16,7 @@ import { nameForDataUrl, nameForUrl, percentDecode } from "./names.ts";
 import { withRetries } from "./retry.ts";
 
 const PARALLEL = 8;
+const WRITE_BYTES = 1024 * 1024;
 /** A file that was uploaded to this server or its fleet. The id is random, so the host need not be checked. */
 const STORED_FILE = /^\/v1\/files\/([\w-]+)(\/|$)/;
 
@@ -57,11 +58,15 @@ async function download(url: string, path: string, cancel: AbortSignal, { settin
       if (Number(response.headers["content-length"]) > maxDownloadBytes) response.destroy(tooLarge());
       const gzipped = response.headers["content-encoding"] === "gzip";
       const body = gzipped ? pipeline(response, createGunzip(), () => {}) : response;
-      const saved = saveTo(body, createWriteStream(path, { highWaterMark: 4 * 1024 * 1024 }));
+      const file = createWriteStream(path, { highWaterMark: 4 * WRITE_BYTES });
+      const saved = saveTo(body, file);
       let size = 0;
       body.on("data", (chunk: Buffer) => {
         size += chunk.length;
         if (size > maxDownloadBytes) body.destroy(tooLarge());
+        // Each write is a trip to the thread pool, so the network's small pieces are gathered first.
+        if (file.writableLength >= WRITE_BYTES) file.uncork();
+        else if (!file.writableCorked) file.cork();
       });
       await saved;
     });

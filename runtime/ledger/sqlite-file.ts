@@ -3,8 +3,6 @@ import { dirname } from "node:path";
 import sqlite, { type Database, type JSValue, type Statement } from "node-sqlite3-wasm";
 import { StartupError } from "../errors.ts";
 
-const GATHER_MS = 20;
-
 interface Write {
   apply(): unknown;
   resolve(value: unknown): void;
@@ -24,7 +22,8 @@ export class SqliteFile {
   readonly #log: number;
   readonly #statements = new Map<string, Statement>();
   #waiting: Write[] = [];
-  #gathering: NodeJS.Timeout | undefined;
+  /** By their length. */
+  readonly #timers = new Map<number, NodeJS.Timeout>();
   #due = false;
   #flushing = false;
   /** From the start, since the last owner may have been killed before it could. */
@@ -77,12 +76,16 @@ export class SqliteFile {
     }
   }
 
-  /** Runs `apply` in the next transaction, and resolves when that is on the disk. If `patient`, it waits for company. */
-  write<T>(apply: () => T, patient = false): Promise<T> {
+  /** Runs `apply` in the next transaction, and resolves when that is on the disk. It may wait `patienceMs` for company. */
+  write<T>(apply: () => T, patienceMs = 0): Promise<T> {
     return new Promise<T>((resolve, reject) => {
       this.#waiting.push({ apply, resolve: resolve as Write["resolve"], reject });
-      if (patient) this.#gathering ??= setTimeout(() => this.#commitSoon(), GATHER_MS);
-      else this.#commitSoon();
+      if (patienceMs === 0) this.#commitSoon();
+      else if (!this.#timers.has(patienceMs))
+        this.#timers.set(
+          patienceMs,
+          setTimeout(() => this.#commitSoon(), patienceMs),
+        );
     });
   }
 
@@ -120,8 +123,9 @@ export class SqliteFile {
 
   #commitWaiting(): void {
     const writes = this.#waiting;
-    clearTimeout(this.#gathering);
-    [this.#waiting, this.#gathering, this.#due, this.#flushing] = [[], undefined, false, true];
+    for (const timer of this.#timers.values()) clearTimeout(timer);
+    this.#timers.clear();
+    [this.#waiting, this.#due, this.#flushing] = [[], false, true];
     // One write, too large for the disk perhaps, must not fail the others.
     const committed = this.#commit(writes)
       ? writes

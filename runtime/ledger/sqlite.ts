@@ -37,8 +37,10 @@ const MIGRATIONS = [
    CREATE INDEX undelivered ON entries (seq) WHERE webhook IS NOT NULL`,
 ];
 
-/** Behind this many, a moment more for a result is not felt, and sharing a flush lets the backlog drain faster. */
+/** Behind this many, a moment more is not felt, and sharing a flush lets the backlog drain faster. */
 const LONG_BACKLOG = 64;
+const JOB_PATIENCE_MS = 3;
+const RESULT_PATIENCE_MS = 20;
 const TRIM_ROWS = 500;
 /** Beyond this, most of a row is in pages of its own. */
 const LARGE_ROW_BYTES = 8192;
@@ -129,7 +131,7 @@ export class SqliteLedger implements Ledger {
       this.#attempts.forget(job.id);
       this.#backlog++;
       return undefined;
-    });
+    }, this.#patience(JOB_PATIENCE_MS));
   }
 
   async begin(id: string): Promise<void> {
@@ -152,7 +154,7 @@ export class SqliteLedger implements Ledger {
       if (job.secrets || job.context) this.#file.scrub();
       this.#keep(body.length);
       return true;
-    }, this.#backlog > LONG_BACKLOG);
+    }, this.#patience(RESULT_PATIENCE_MS));
     this.#attempts.forget(job.id);
     return first;
   }
@@ -232,6 +234,10 @@ export class SqliteLedger implements Ledger {
     if (!status) return { job: JSON.parse(text), attempts: this.#attempts.count(id), canceled: canceled === 1 };
     return { result: { id, method: kind, status, json: text, meta: meta ? JSON.parse(meta) : undefined } };
   };
+
+  #patience(ms: number): number {
+    return this.#backlog > LONG_BACKLOG ? ms : 0;
+  }
 
   #foldAttempts(): void {
     try {
