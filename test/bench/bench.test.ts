@@ -16,7 +16,9 @@ describe.skipIf(!hasCommand("wrk") || !hasCommand("redis-server"))("the benchmar
 
   test("a smoke run measures us, the floor and Cog", { timeout: 300_000 }, async () => {
     const { stdout } = await execa("tsx", ["test/bench/main.ts", "--smoke"], { cwd: ROOT, preferLocal: true });
-    expect(stdout).toMatch(/No-op model, 32 connections .* \| [\d,.]+ \| floor: [\d,.]+<br>Cog: [\d,.]+<br>serial floor: \d/);
+    expect(stdout).toMatch(
+      /No-op model, 32 connections .* \| [\d,.]+ \| floor: [\d,.]+<br>Cog: [\d,.]+<br>serial floor: \d/,
+    );
     expect(stdout).toMatch(/Streaming over SSE .* \| [\d,.]+ \| Cog: [\d,.]+ \|/);
     expect(stdout).toMatch(/2 replicas on Redis .* \| [\d,.]+ \|/);
   });
