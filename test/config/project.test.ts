@@ -47,19 +47,19 @@ test.each([
 });
 
 test.each([
-  ["/work/My Model!", "", "cog-my-model"],
-  ["/work/cog-flux", "", "cog-flux"],
-  ["/work/abcdefghijklmnopqrstuvwxy-z", "", "cog-abcdefghijklmnopqrstuvwxy"],
-  ["/work/模型", "", "cog-model"],
-  ["/work/a", "image: team/b", "team/b"],
-  ["/work/a", "model: team/c", "team/c"],
+  ["/models/My Model!", "", "cog-my-model"],
+  ["/models/cog-flux", "", "cog-flux"],
+  ["/models/abcdefghijklmnopqrstuvwxy-z", "", "cog-abcdefghijklmnopqrstuvwxy"],
+  ["/models/模型", "", "cog-model"],
+  ["/models/a", "image: team/b", "team/b"],
+  ["/models/a", "model: team/c", "team/c"],
 ])("the image of %s with %j is %s", (root, text, name) => {
   expect(imageName(project(root, text))).toBe(name);
 });
 
 test("cog.yaml becomes the server's environment", () => {
   const text = `${YAML}image: localhost:5000/m:v2\nconcurrency: {max: 3}\nserve: {queue_size: 8, playground: false}\nopenai:\nenvironment: [A=b=c, EMPTY=]`;
-  expect(runtimeEnv(project("/work/a", text))).toEqual({
+  expect(runtimeEnv(project("/models/a", text))).toEqual({
     COG_PREDICT_TYPE_STUB: "predict.py:Predictor",
     COG_MAX_CONCURRENCY: "3",
     COG_QUEUE_SIZE: "8",
@@ -69,5 +69,5 @@ test("cog.yaml becomes the server's environment", () => {
     A: "b=c",
     EMPTY: "",
   });
-  expect(runtimeEnv(project("/work/a", YAML))).not.toHaveProperty("COG_MAX_CONCURRENCY");
+  expect(runtimeEnv(project("/models/a", YAML))).not.toHaveProperty("COG_MAX_CONCURRENCY");
 });
