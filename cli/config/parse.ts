@@ -1,5 +1,6 @@
 import { Ajv, type ErrorObject } from "ajv";
 import { closest, distance } from "fastest-levenshtein";
+import { isObject } from "../../runtime/json/values.ts";
 import { UserError } from "../errors.ts";
 import type { Config, RunStep } from "./config.ts";
 import { checkRules } from "./rules.ts";
@@ -39,7 +40,7 @@ export function parseConfig(text: string, name: string): ParsedConfig {
     throw new UserError(`${locate(path)}: ${cause}`, { fix });
   };
 
-  if (isSection(data) && Array.isArray(data.weights) && data.weights.length > 0) {
+  if (isObject(data) && Array.isArray(data.weights) && data.weights.length > 0) {
     refuse(
       ["weights"],
       "Managed weights are not supported.",
@@ -47,7 +48,7 @@ export function parseConfig(text: string, name: string): ParsedConfig {
     );
   }
   // An empty `openai:` opts in, whereas any other empty key is as good as absent.
-  if (isSection(data) && data.openai === null) data.openai = true;
+  if (isObject(data) && data.openai === null) data.openai = true;
 
   const written = tidy(data ?? {}, CONFIG_SCHEMA, [], warn);
   if (!validate(written)) return refuseValue(validate.errors?.[0] as ErrorObject, refuse);
@@ -75,7 +76,7 @@ function tidy(value: unknown, rule: Rule, path: KeyPath, warn: (path: KeyPath, m
   if (Array.isArray(value) && items) {
     return value.map((item, index) => tidy(item, items, [...path, index], warn));
   }
-  if (!isSection(value) || !properties) return value;
+  if (!isObject(value) || !properties) return value;
   // What lacks a required key is refused as a whole, and the message shows it as it was written.
   if ((rule.required as string[] | undefined)?.some((key) => !(key in value))) return value;
 
@@ -123,8 +124,4 @@ function complete({ build = {}, run, concurrency, openai, environment = [], ...r
     ...(concurrency?.max && { concurrency: { max: concurrency.max } }),
     ...(openai && { openai: openai === true ? {} : openai }),
   };
-}
-
-function isSection(value: unknown): value is Record<string, unknown> {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
 }

@@ -2,7 +2,7 @@ import { messageOf, Refusal } from "../errors.ts";
 import type { RuntimeEvents } from "../events.ts";
 import { Connection } from "../ledger/redis/connection.ts";
 import type { Job } from "../predictions/job.ts";
-import { Prediction } from "../predictions/prediction.ts";
+import { CANCELED, Prediction } from "../predictions/prediction.ts";
 import { type Accepted, noRoom, type Queue, unstorable } from "../predictions/queue.ts";
 import type { Supervisor } from "../supervisor/supervisor.ts";
 import { beatMs } from "./consumer.ts";
@@ -97,7 +97,7 @@ export class FleetQueue implements Queue {
     else if (unclaimed) {
       // If a replica claims it first, that one sees the mark and ends it instead.
       const ending = new Prediction(job, settings);
-      recorder.finish(ending, { status: "canceled" });
+      recorder.finish(ending, CANCELED);
       await ending.done;
       await this.#mirrors.find(id);
     }
@@ -133,8 +133,7 @@ export class FleetQueue implements Queue {
 
   /** Those that the fleet can count on: a draining replica's are only those in use. */
   get #slots(): number {
-    const { supervisor, dispatcher } = this.#parts;
-    return this.#draining ? this.#runner.claimed.size : supervisor.pool.total * dispatcher.batchSize;
+    return this.#draining ? this.#runner.claimed.size : this.#parts.dispatcher.capacity;
   }
 
   async #admit(job: Job, places: number): Promise<Accepted> {

@@ -4,7 +4,7 @@ import { GROUP } from "../ledger/redis/keys.ts";
 import type { RedisLedger } from "../ledger/redis/ledger.ts";
 import { log } from "../log.ts";
 import type { Dispatcher } from "../predictions/dispatcher.ts";
-import { Prediction } from "../predictions/prediction.ts";
+import { CANCELED, Prediction } from "../predictions/prediction.ts";
 import { exhausted } from "../predictions/queue.ts";
 import { persist, type Recorder } from "../predictions/recorder.ts";
 import type { Settings } from "../settings.ts";
@@ -26,8 +26,6 @@ export interface Claimed {
 }
 
 const PAUSE_MS = 100;
-const CANCELED = { status: "canceled" } as const;
-
 /** The half of a replica that works: it claims predictions from the fleet's stream and runs them here. */
 export class Runner {
   /** Callers never hold these predictions, only mirrors of them, so a takeover does not disturb a caller. */

@@ -13,7 +13,7 @@ const urlsOf = (noun: string): Record<string, string> => ({
 });
 
 /** The health check's body. Without `detailed` it holds nothing that the model printed or raised. */
-async function health({ supervisor, service }: Runtime, detailed: boolean): Promise<object> {
+async function health({ supervisor, dispatcher, service }: Runtime, detailed: boolean): Promise<object> {
   const error = await supervisor.healthcheck();
   const { setup, reload } = supervisor.setupReports();
   if (!detailed) for (const report of [setup, reload]) delete report?.logs;
@@ -24,7 +24,7 @@ async function health({ supervisor, service }: Runtime, detailed: boolean): Prom
     reloads: supervisor.reloads || undefined,
     version: { cogwheel: VERSION, coglet: COG_VERSION, node: process.versions.node, ...supervisor.model?.versions },
     capacity: {
-      slots: supervisor.pool.total * (supervisor.model?.batch?.max_size ?? 1),
+      slots: dispatcher.capacity,
       queue_size: service.queueSize,
     },
     user_healthcheck_error: error && (detailed ? `Healthcheck failed: ${error}` : "Healthcheck failed"),

@@ -52,6 +52,11 @@ export class Dispatcher {
     return this.#parts.supervisor.model?.batch?.max_size ?? 1;
   }
 
+  /** How many predictions can run at once. */
+  get capacity(): number {
+    return this.#parts.pool.total * this.batchSize;
+  }
+
   /** How many more predictions could start now. Negative when some are waiting. */
   get room(): number {
     return this.#parts.pool.free * this.batchSize - this.#waiting.size;

@@ -4,7 +4,7 @@ import { log } from "../log.ts";
 import type { Settings } from "../settings.ts";
 import type { Dispatcher } from "./dispatcher.ts";
 import type { Job } from "./job.ts";
-import { failed, Prediction } from "./prediction.ts";
+import { CANCELED, failed, Prediction } from "./prediction.ts";
 import { type Accepted, exhausted, noRoom, type Queue, unstorable } from "./queue.ts";
 import { persist, type Recorder } from "./recorder.ts";
 
@@ -95,7 +95,7 @@ export class LocalQueue implements Queue {
 
   async cancel(prediction: Prediction): Promise<void> {
     const { ledger, dispatcher } = this.#parts;
-    dispatcher.stop(prediction, { status: "canceled" });
+    dispatcher.stop(prediction, CANCELED);
     await (prediction.outcome ? prediction.done : ledger.requestCancel(prediction.id));
   }
 
@@ -141,7 +141,7 @@ export class LocalQueue implements Queue {
   }
 
   #adopt({ job, attempts, canceled }: Unfinished): Prediction {
-    const outcome = canceled ? ({ status: "canceled" } as const) : exhausted(attempts, this.#parts.settings);
+    const outcome = canceled ? CANCELED : exhausted(attempts, this.#parts.settings);
     const prediction = outcome ? this.#track(job) : this.#enqueue(job);
     prediction.acknowledged = true;
     if (outcome) this.#parts.recorder.finish(prediction, outcome);

@@ -19,6 +19,7 @@ export type Outcome =
   | { status: "failed"; errorId: FailureId; error: string }
   | { status: "canceled" };
 
+export const CANCELED: Outcome = { status: "canceled" };
 export const failed = (errorId: FailureId, error: string): Outcome => ({ status: "failed", errorId, error });
 
 /** Chunks and metric values are JSON text. `seq` counts a run's events, from 1 for `start`. */

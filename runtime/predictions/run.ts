@@ -9,7 +9,7 @@ import type { Slot, SlotPool } from "../supervisor/slot-pool.ts";
 import { afterOutput, type Exit, type Occupant } from "../supervisor/worker.ts";
 import { sleep } from "../util/async.ts";
 import { Output } from "./output.ts";
-import { failed, type Outcome, type Prediction } from "./prediction.ts";
+import { CANCELED, failed, type Outcome, type Prediction } from "./prediction.ts";
 import type { Recorder } from "./recorder.ts";
 
 export interface RunParts extends Transfers {
@@ -33,7 +33,6 @@ interface Item {
   abort?: AbortController;
 }
 
-const CANCELED: Outcome = { status: "canceled" };
 const ASK_AGAIN_MS = 25;
 let runs = 0;
 

@@ -36,7 +36,7 @@ function base64(vector: string): string {
 }
 
 export async function createEmbeddings(call: Call, runtime: Runtime): Promise<Response> {
-  const { settings, supervisor } = runtime;
+  const { settings, dispatcher } = runtime;
   const body = await readJson(call.env.incoming, settings);
   const mapping = mappingFor(runtime, "embeddings");
   const options = optionInputs(body, mapping, ["input", "encoding_format"]);
@@ -47,7 +47,7 @@ export async function createEmbeddings(call: Call, runtime: Runtime): Promise<Re
   // A model that takes one text runs once for each, on as many slots as there are, so as not to flood the queue.
   const { name, schema } = mapping.targets.input as Target;
   const parts = (schema.type === "string" ? texts : [texts]).map((value) => ({ value, vectors: [] as string[] }));
-  const slots = Math.max(1, supervisor.pool.total * (supervisor.model?.batch?.max_size ?? 1));
+  const slots = Math.max(1, dispatcher.capacity);
   const running = new Set<Prediction>();
   let tokens = 0;
   cancelOnDisconnect(call, runtime, running);
